@@ -1,0 +1,1 @@
+"""From a pair potential to an equation of state, with error bars."""
