@@ -1,0 +1,1 @@
+"""Explicit vector arithmetic for Numba kernels. Importing anything here imports Numba."""

@@ -1,0 +1,43 @@
+"""Decorators that compile a function to machine code."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point and cache it on disk.
+
+    Numba falls back to the user's cache folder when the install is read-only.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no writable folder at all
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def stage(function: Function) -> Function:
+    """Compile a step that only kernels call; it is cached as part of them."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def leaf(function: Function) -> Function:
+    """A `stage` for inner loops. It counts no references, at an atomic operation each, and so it
+    cannot allocate."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A `leaf` that is merged into its caller, so that vectors stay in registers."""
+    decorate = numba.njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
+    return cast(Function, decorate(function))
