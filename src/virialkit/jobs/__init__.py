@@ -1,0 +1,1 @@
+"""Random streams, budgets, executors and checkpoints. Nothing here knows any physics."""

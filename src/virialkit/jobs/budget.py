@@ -1,0 +1,31 @@
+"""How long a run goes on."""
+
+from dataclasses import dataclass
+
+from virialkit.errors import InputError, require_integer, require_positive
+
+DEFAULT_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Wall seconds shared by all tasks, or samples or a relative error for each."""
+
+    seconds: float | None = None
+    samples: int | None = None
+    rtol: float | None = None
+
+    @classmethod
+    def create(cls, seconds: float | None, samples: float | None, rtol: float | None) -> "Budget":
+        if sum(limit is not None for limit in (seconds, samples, rtol)) > 1:
+            raise InputError(
+                "Give only one budget: a time, a number of samples or a relative error."
+            )
+        if samples is not None:
+            whole = int(samples) if isinstance(samples, float) and samples.is_integer() else samples
+            return cls(samples=require_integer("The number of samples", whole, 1))
+        if rtol is not None:
+            return cls(rtol=require_positive("The relative error", rtol))
+        return cls(
+            seconds=require_positive("The time", DEFAULT_SECONDS if seconds is None else seconds)
+        )
