@@ -1,0 +1,14 @@
+"""Potential to series: closed forms, quadrature and sampling."""
+
+from virialkit.coefficients.compute import compute_virial, virial_series
+from virialkit.coefficients.low_orders import boyle_temperature
+from virialkit.coefficients.results import Coefficient, VirialResult, merge
+
+__all__ = [
+    "Coefficient",
+    "VirialResult",
+    "boyle_temperature",
+    "compute_virial",
+    "merge",
+    "virial_series",
+]

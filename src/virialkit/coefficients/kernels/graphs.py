@@ -1,0 +1,117 @@
+"""Sums over biconnected graphs, rings and trees, given a weight on every pair of points.
+
+Sets of points are bit masks. Pair (i, j) with j < i is row `pair_index(i, j)`.
+"""
+
+from virialkit.arrays import Array
+from virialkit.coefficients.kernels.rows import constant, get, minus, plus, plus_product, put
+from virialkit.simd.compiler import inline, leaf
+from virialkit.simd.vector import Vector, filled, load, lowest_bit, store
+
+
+@inline
+def pair_index(i: int, j: int) -> int:
+    high = max(i, j)
+    return (high * (high - 1) >> 1) + min(i, j)
+
+
+@inline
+def _convolve(first: Array, second: Array, free: int, pinned: int, shared: int) -> Vector:
+    """Sum of first[pinned + free - A] second[shared + A] over non-empty subsets A of `free`."""
+    total = constant(first, 0)
+    part = free
+    while part:
+        total = plus_product(total, get(first, pinned | (free ^ part)), get(second, shared | part))
+        part = (part - 1) & free
+    return total
+
+
+@leaf
+def _connected_sums(f: Array, order: int, sums: Array, links: Array) -> None:
+    """Fill `sums` with the sum over connected graphs on each set.
+
+    Wheatley subtracts products of (1 + f), which cancel when points are far apart. Here a set's
+    highest point is instead tied to each component of the rest by prod(1 + f) - 1, built up
+    without forming 1 + f. Round-off then scales with the sum over trees, and so with the proposal.
+    Sets that hold the last point keep only the graphs in which it is no articulation point.
+    """
+    zero = constant(sums, 0)
+    for root in range(order):
+        top = 1 << root
+        put(sums, top, constant(sums, 1))
+        put(links, top, zero)
+        for rest in range(1, top):
+            bond = get(f, pair_index(root, lowest_bit(rest)))
+            before = get(links, top | (rest & (rest - 1)))
+            link = plus_product(plus(before, bond), before, bond)
+            put(links, top | rest, link)
+            total = plus_product(zero, link, get(sums, rest))
+            if root < order - 1:
+                put(links, rest, total)
+                anchor = rest & -rest
+                total = plus(total, _convolve(links, sums, rest ^ anchor, anchor, top))
+            put(sums, top | rest, total)
+
+
+@leaf
+def biconnected_sum(f: Array, order: int, sums: Array, scratch: Array) -> Vector:
+    """F_B by Wheatley's recursion (Phys. Rev. Lett. 110, 200601), in O(n 3^n).
+
+    `sums` and `scratch` need 2^order rows. Each pass removes one possible articulation point.
+    """
+    _connected_sums(f, order, sums, scratch)
+    everything = (1 << order) - 1
+    for point in range(order - 2, -1, -1):
+        own = 1 << point
+        members = own
+        while members <= everything:
+            put(scratch, members, get(sums, members))
+            # Later passes read only sets that hold a lower point; the last needs one anchor.
+            needed = members & (own - 1) if point else members & 2
+            if needed:
+                pinned = own | (needed & -needed)
+                split = _convolve(sums, scratch, members ^ pinned, pinned, own)
+                put(sums, members, minus(get(scratch, members), split))
+            members = (members + 1) | own
+    return get(sums, everything)
+
+
+@leaf
+def directed_ring_sum(bonds: Array, order: int, paths: Array) -> Vector:
+    """Twice the sum over Hamiltonian cycles; `paths` has shape (2^(order-1), order-1, lanes)."""
+    start = order - 1
+    for visited in range(1, 1 << start):
+        ends = visited
+        while ends:
+            end = lowest_bit(ends)
+            ends &= ends - 1
+            earlier = others = visited ^ (1 << end)
+            total = filled(bonds, 0) if earlier else load(bonds, pair_index(start, end))
+            while others:
+                previous = lowest_bit(others)
+                others &= others - 1
+                total += load(paths, (earlier, previous)) * load(bonds, pair_index(previous, end))
+            store(paths, (visited, end), total)
+    total = filled(bonds, 0)
+    for end in range(start):
+        total += load(paths, ((1 << start) - 1, end)) * load(bonds, pair_index(start, end))
+    return total
+
+
+@leaf
+def tree_sum(bonds: Array, order: int) -> Vector:
+    """Kirchhoff's determinant by star-mesh steps, which never subtract. Overwrites `bonds`."""
+    product = filled(bonds, 1)
+    for point in range(order - 1, 0, -1):
+        star = pair_index(point, 0)
+        degree = filled(bonds, 1e-35)  # keeps an isolated point from dividing by zero
+        for i in range(point):
+            degree += load(bonds, star + i)
+        product *= degree
+        inverse = 1 / degree
+        for i in range(1, point):
+            share = load(bonds, star + i) * inverse
+            for j in range(i):
+                mesh = pair_index(i, j)
+                store(bonds, mesh, load(bonds, mesh) + share * load(bonds, star + j))
+    return product

@@ -1,0 +1,148 @@
+"""From a batch of hard-sphere configurations to the overlap graphs that may contribute.
+
+Overlaps are bit-sliced: edges[vector, pair] has one bit for each of the vector's configurations.
+"""
+
+import numpy as np
+
+from virialkit.arrays import Array
+from virialkit.coefficients.kernels.graphs import pair_index
+from virialkit.coefficients.kernels.propose import (
+    ALL_LANES,
+    Batch,
+    Layout,
+    lanes_in_use,
+    place_tree,
+    squared_distance,
+)
+from virialkit.simd.compiler import inline, leaf, stage
+from virialkit.simd.vector import LANES, Vector, bits, filled, load, lowest_bit, store
+
+RINGS, CHAINS, TREES = range(3)  # the strata
+
+
+@stage
+def _rearranged_overlaps(bonds: Array, order: int, arrangements: Array, edges: Array) -> None:
+    """Overlaps of rings or open chains, given as bonds[group, bond, axis, lane], in every order.
+
+    A pair's separation is the sum of the bonds between them, so all arrangements share one table
+    with an entry for each set of bonds. In a ring, a set and its complement give the same length.
+    """
+    is_ring, sets = bonds.shape[1] == order, 1 << (order - 1)
+    overlaps, sizes = np.empty(2 * sets, np.uint32), np.zeros(sets, np.uint32)
+    sums = np.zeros((order, bonds.shape[2], LANES), np.float32)  # of the latest set of each size
+    pairs = order * (order - 1) // 2
+    between = np.zeros((len(arrangements), pairs), np.uint32)  # the set of bonds for each pair
+    for use in range(len(arrangements)):
+        for i in range(1, order):
+            bond = 1 << (arrangements[use, i] - (0 if is_ring else 1))
+            for j in range(i):
+                earlier = between[use, pair_index(i - 1, j)] if j < i - 1 else 0
+                between[use, pair_index(i, j)] = earlier | bond
+    for group in range(len(bonds)):
+        for members in range(1, sets):
+            size = sizes[members] = sizes[members & (members - 1)] + 1
+            squared = filled(sums, 0)
+            for axis in range(bonds.shape[2]):
+                total = load(sums, (size - 1, axis)) + load(
+                    bonds, (group, lowest_bit(members), axis)
+                )
+                store(sums, (size, axis), total)
+                squared += total * total
+            # Bonds overlap by construction, whatever rounding says.
+            is_bond = size == 1 or (is_ring and size == order - 1)
+            mask = ALL_LANES if is_bond else bits(squared < 1)
+            overlaps[members] = overlaps[2 * sets - 1 - members] = mask
+        for use in range(len(arrangements)):
+            vector = np.uint64(group * len(arrangements) + use)
+            for pair in range(pairs):
+                edges[vector, pair] = overlaps[between[use, pair]]
+
+
+@stage
+def _tree_overlaps(batch: Batch, order: int, dim: int, edges: Array) -> None:
+    points = np.empty((order, dim, LANES), np.float32)
+    _, _, free, bonds, parents = batch
+    for vector in range(len(bonds)):
+        place_tree(points, free, bonds, parents, vector)
+        for i in range(1, order):
+            for j in range(i):
+                edges[vector, np.uint64(pair_index(i, j))] = bits(
+                    squared_distance(points, i, j) < 1
+                )
+            edges[vector, np.uint64(pair_index(i, np.int64(parents[vector, i])))] = ALL_LANES
+
+
+@leaf
+def screen(edges: Array, order: int) -> Vector:
+    """Bit masks of the graphs that may contribute; a bit of edges[pair, lane] is one graph.
+
+    If some point's neighbours all overlap each other they are a clique separator, and F_B = 0
+    unless the graph is complete.
+    """
+    survivors = complete = filled(edges, -1)
+    for point in range(order):
+        has_gap = filled(edges, 0)
+        for i in range(order):
+            if i == point:
+                continue
+            apart = filled(edges, 0)
+            for j in range(i):
+                if j != point:
+                    apart |= (load(edges, pair_index(i, j)) ^ -1) & load(
+                        edges, pair_index(point, j)
+                    )
+            neighbour = load(edges, pair_index(point, i))
+            has_gap |= apart & neighbour
+            complete &= neighbour
+        survivors &= has_gap
+    return survivors | complete
+
+
+@inline
+def _graph(edges: Array, vector: int, lane: int) -> tuple[int, int]:
+    """One configuration's overlaps as (low, high), read LANES pairs at a time."""
+    to_sign = LANES - 1 - lane
+    low, high = bits(load(edges, vector) << to_sign > 0x7FFFFFFF), 0
+    if edges.shape[1] > LANES:
+        low |= bits(load(edges, (vector, LANES)) << to_sign > 0x7FFFFFFF) << LANES
+    if edges.shape[1] > 2 * LANES:
+        high = bits(load(edges, (vector, 2 * LANES)) << to_sign > 0x7FFFFFFF)
+    return low, high
+
+
+@stage
+def surviving_graphs(batch: Batch, layout: Layout) -> Array:
+    """Rows of (low, high, stratum) for the configurations that pass the screen."""
+    order, dim, uses = layout.order, layout.dim, len(layout.arrangements)
+    chains = batch.free.reshape(layout.chains // LANES, order - 1, dim, LANES)
+    first_chain = len(batch.rings) * uses
+    first_tree = first_chain + len(chains) * layout.chain_uses
+    vectors, pairs = first_tree + layout.tree_vectors, order * (order - 1) // 2
+    edges = np.zeros((vectors + LANES, (pairs + LANES - 1) // LANES * LANES), np.uint32)
+    _rearranged_overlaps(batch.rings, order, layout.arrangements, edges)
+    if layout.chain_uses:
+        _rearranged_overlaps(
+            chains, order, layout.arrangements[: layout.chain_uses], edges[first_chain:]
+        )
+    _tree_overlaps(batch, order, dim, edges[first_tree:])
+
+    survivors, by_pair = np.empty(vectors + LANES, np.uint32), np.empty((pairs, LANES), np.uint32)
+    for start in range(0, vectors, LANES):
+        for lane in range(LANES):
+            for pair in range(pairs):
+                by_pair[pair, lane] = edges[np.uint64(start + lane), pair]
+        store(survivors, start, screen(by_pair, order))
+    for vector in range(max(0, first_chain - uses), first_chain):
+        survivors[vector] &= lanes_in_use(batch.ring_count, len(batch.rings) - 1)
+
+    graphs, count = np.empty((vectors * LANES, 3), np.int64), np.uint64(0)
+    for vector in range(vectors):
+        stratum = RINGS if vector < first_chain else CHAINS if vector < first_tree else TREES
+        lanes = np.int64(survivors[vector])
+        while lanes:
+            graphs[count, 0], graphs[count, 1] = _graph(edges, vector, lowest_bit(lanes))
+            graphs[count, 2] = stratum
+            lanes &= lanes - 1
+            count += np.uint64(1)
+    return graphs[: np.int64(count)]

@@ -1,0 +1,245 @@
+"""Draw a batch of rings and trees from one pool of random bonds.
+
+Bonds are costly and positions cheap, so each bond is reused: a closed ring stays one under any
+reordering of its bonds, and any choice of free bonds builds a tree. Reuse correlates the
+configurations of a batch, never those of different batches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from virialkit.arrays import Array
+from virialkit.simd.compiler import inline, kernel, leaf, stage
+from virialkit.simd.functions import exp_single, log_single, unit_circle
+from virialkit.simd.random import normal_pair, random_bits, seeded_state, uniform
+from virialkit.simd.vector import (
+    LANES,
+    Vector,
+    bits,
+    filled,
+    gather,
+    load,
+    lowest_bit,
+    reinterpret,
+    sqrt,
+    store,
+    where,
+)
+
+# Shells are bins of the bit pattern of r^2 in single precision: 64 an octave, from 2^-8 to 2^30.
+SHELL_SHIFT = 17
+FIRST_SHELL = (127 - 8) << (23 - SHELL_SHIFT)
+SHELLS = 38 << (23 - SHELL_SHIFT)
+GUIDE_SHIFT = 19
+ALL_LANES = (1 << LANES) - 1
+
+
+class BondTable(NamedTuple):
+    """A bond density g(r) that is constant in each shell, at most 1, and 0 in the last."""
+
+    density: Array
+    cumulative: Array  # probability up to each shell's outer edge, times 2^32
+    guide: Array  # first candidate shell for each value of the leading random bits
+    outer: Array  # outer radius
+    hollow: Array  # (inner radius / outer radius)^dim
+    is_ball: bool  # g is the unit ball's indicator, which needs no look-ups
+
+
+class Layout(NamedTuple):
+    """The size and make-up of a batch."""
+
+    order: int
+    dim: int
+    chains: int  # open chains drawn, a multiple of LANES
+    pairings: int  # second halves tried on each first half
+    chain_uses: int  # arrangements in which each open chain is also counted, for hard spheres
+    tree_vectors: int
+    arrangements: Array  # orders in which each ring's bonds are laid
+
+
+class Batch(NamedTuple):
+    """Closed rings and recipes for trees, LANES at a time."""
+
+    rings: Array  # [group, bond, axis, lane]
+    ring_count: int
+    free: Array  # [bond, axis, lane]
+    tree_bonds: Array  # in vector v, point i hangs by free[tree_bonds[v, i]]
+    tree_parents: Array  # from point tree_parents[v, i]
+
+
+@inline
+def shell_of(squared: Vector) -> Vector:
+    shell = (reinterpret(squared, np.int32) >> SHELL_SHIFT) - FIRST_SHELL
+    return where(shell < 0, 0, where(shell > SHELLS - 1, SHELLS - 1, shell))
+
+
+@leaf
+def _aim(state: Array, bonds: Array, row: int, dim: int, radius: Vector) -> None:
+    """Store bonds of the given lengths in uniformly random directions."""
+    if dim == 3:  # Archimedes: the height on a sphere is uniform
+        height = 2 * uniform(state) - 1
+        store(bonds, (row, 2), radius * height)
+        radius = radius * sqrt((1 - height) * (1 + height))
+    if 2 <= dim <= 3:
+        cosine, sine = unit_circle(uniform(state))
+        store(bonds, (row, 0), radius * cosine)
+        store(bonds, (row, 1), radius * sine)
+        return
+    for axis in range(0, dim, 2):
+        first, second = normal_pair(state)
+        store(bonds, (row, min(axis + 1, dim - 1)), second)
+        store(bonds, (row, axis), first)
+    norm = filled(bonds, 1e-30)
+    for axis in range(dim):
+        norm += load(bonds, (row, axis)) * load(bonds, (row, axis))
+    stretch = radius / sqrt(norm)
+    for axis in range(dim):
+        store(bonds, (row, axis), load(bonds, (row, axis)) * stretch)
+
+
+@stage
+def _draw_bonds(state: Array, table: BondTable, count: int, dim: int) -> Array:
+    bonds = np.empty((count, dim, LANES), np.float32)
+    shells = np.empty(LANES, np.uint32)
+    _, cumulative, guide, outers, hollows, is_ball = table
+    for row in range(count):
+        outer, hollow = filled(bonds, 1), filled(bonds, 0)
+        if not is_ball:
+            store(shells, 0, random_bits(state))
+            for lane in range(LANES):
+                shell = np.uint64(guide[shells[lane] >> GUIDE_SHIFT])
+                while shells[lane] >= cumulative[shell]:
+                    shell += np.uint64(1)
+                shells[lane] = shell
+            outer, hollow = gather(outers, load(shells, 0)), gather(hollows, load(shells, 0))
+        volume = hollow + uniform(state) * (1 - hollow)
+        radius = outer * exp_single(log_single(volume) * (1 / dim))
+        _aim(state, bonds, row, dim, radius)
+    return bonds
+
+
+@stage
+def _close_rings(state: Array, table: BondTable, layout: Layout, free: Array) -> Array:
+    """Pairs of half-chains whose closing bond passes rejection against g, as (first, second)."""
+    links, chains = layout.order - 1, layout.chains
+    ends = np.empty((2, layout.dim, 2 * chains), np.float32)  # twice over, for cyclic shifts
+    for start in range(0, 2 * chains, LANES):
+        row = start % chains // LANES * links
+        for half in range(2):
+            for axis in range(layout.dim):
+                end = filled(free, 0)
+                for link in range(half, links, 2):
+                    end += load(free, (row + link, axis))
+                store(ends, (half, axis, start), end)
+    closed = np.empty((chains * layout.pairings, 2), np.int32)
+    count, density = 0, table.density
+    for shift in range(layout.pairings):
+        for start in range(0, chains, LANES):
+            squared = filled(free, 0)
+            for axis in range(layout.dim):
+                gap = load(ends, (0, axis, start)) + load(ends, (1, axis, start + shift))
+                squared += gap * gap
+            if table.is_ball:
+                accepted = bits(squared < 1)
+            else:
+                accepted = bits(uniform(state) < gather(density, shell_of(squared)))
+            while accepted:
+                chain = start + lowest_bit(accepted)
+                accepted &= accepted - 1
+                closed[count, 0] = chain
+                closed[count, 1] = chain + shift - (chains if chain + shift >= chains else 0)
+                count += 1
+    return closed[:count]
+
+
+@stage
+def _assemble_rings(free: Array, closed: Array, order: int, dim: int) -> Array:
+    """The bonds of the closed rings as [group, bond, axis, lane]; spare lanes repeat a ring."""
+    rings = np.empty(((len(closed) + LANES - 1) // LANES, order, dim, LANES), np.float32)
+    offsets = np.empty((2, LANES), np.int32)
+    flat, row_size = free.reshape(-1), free.shape[1] * LANES
+    for group in range(len(rings)):
+        for lane in range(LANES):
+            for half in range(2):
+                chain = np.uint32(closed[min(group * LANES + lane, len(closed) - 1), half])
+                offsets[half, lane] = chain // LANES * (order - 1) * row_size + chain % LANES
+        for axis in range(dim):
+            closing = filled(rings, 0)
+            for link in range(order - 1):
+                bond = gather(flat, load(offsets, link & 1) + (link * row_size + axis * LANES))
+                store(rings, (group, link, axis), bond)
+                closing -= bond
+            store(rings, (group, order - 1, axis), closing)
+    return rings
+
+
+@stage
+def _plan_trees(state: Array, vectors: int, free_count: int, order: int) -> tuple[Array, Array]:
+    """Uniform labelled trees (Aldous, SIAM J. Discrete Math. 3, 450) on distinct free bonds."""
+    bonds, parents = np.empty((vectors, order), np.uint32), np.empty((vectors, order), np.uint32)
+    draws, deck = np.empty(LANES, np.uint32), np.empty(free_count, np.uint32)
+    for row in range(free_count):
+        deck[row] = row
+    for vector in range(vectors):
+        store(draws, 0, random_bits(state))
+        for point in range(1, order):
+            parents[vector, point] = min(point - 1, np.int64(draws[point]) * order >> 32)
+            pick = point - 1 + (np.int64(draws[order + point]) * (free_count - point + 1) >> 32)
+            deck[point - 1], deck[pick] = deck[pick], deck[point - 1]
+            bonds[vector, point] = deck[point - 1]
+    return bonds, parents
+
+
+@stage
+def propose(state: Array, table: BondTable, layout: Layout) -> Batch:
+    order = layout.order
+    free = _draw_bonds(state, table, layout.chains // LANES * (order - 1), layout.dim)
+    closed = _close_rings(state, table, layout, free)
+    bonds, parents = _plan_trees(state, layout.tree_vectors, len(free), order)
+    return Batch(
+        _assemble_rings(free, closed, order, layout.dim), len(closed), free, bonds, parents
+    )
+
+
+@inline
+def lanes_in_use(ring_count: int, group: int) -> int:
+    return (1 << min(LANES, ring_count - group * LANES)) - 1
+
+
+@inline
+def place_tree(points: Array, free: Array, bonds: Array, parents: Array, vector: int) -> None:
+    """Lay out one vector of trees in points[point, axis, lane]."""
+    for axis in range(points.shape[1]):
+        store(points, (0, axis), 0)
+    for point in range(1, len(points)):
+        parent, bond = parents[vector, point], bonds[vector, point]
+        for axis in range(points.shape[1]):
+            store(points, (point, axis), load(points, (parent, axis)) + load(free, (bond, axis)))
+
+
+@inline
+def place_ring(points: Array, rings: Array, group: int, arrangements: Array, use: int) -> None:
+    """Lay out one group of rings with its bonds in the order arrangements[use]."""
+    for axis in range(points.shape[1]):
+        position = filled(points, 0)
+        for point in range(len(points)):
+            store(points, (point, axis), position)
+            position += load(rings, (group, arrangements[use, point], axis))
+
+
+@inline
+def squared_distance(points: Array, i: int, j: int) -> Vector:
+    total = filled(points, 0)
+    for axis in range(points.shape[1]):
+        gap = load(points, (i, axis)) - load(points, (j, axis))
+        total += gap * gap
+    return total
+
+
+@kernel
+def count_closures(key: Array, table: BondTable, layout: Layout) -> int:
+    """How many of a batch's chains * pairings trials close."""
+    state = seeded_state(key, 0)
+    free = _draw_bonds(state, table, layout.chains // LANES * (layout.order - 1), layout.dim)
+    return len(_close_rings(state, table, layout, free))

@@ -1,0 +1,213 @@
+"""The pipeline for any potential: propose, preview, thin, weigh, accumulate.
+
+Every configuration gets cheap single-precision previews of its weight at a few temperatures. It is
+kept with a chance p that follows them, and only then weighed in double precision at all
+temperatures, with derivatives. Previews summed over all configurations, less previews/p summed over
+the kept ones, have mean zero. Added as controls, they cancel most of the noise of thinning, and
+their coarseness cannot bias the result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from virialkit.arrays import Array, Floats
+from virialkit.coefficients.kernels.graphs import (
+    biconnected_sum,
+    directed_ring_sum,
+    pair_index,
+    tree_sum,
+)
+from virialkit.coefficients.kernels.propose import (
+    ALL_LANES,
+    BondTable,
+    Layout,
+    lanes_in_use,
+    place_ring,
+    place_tree,
+    propose,
+    shell_of,
+    squared_distance,
+)
+from virialkit.coefficients.kernels.rows import put
+from virialkit.potentials.lookup import pair_energy
+from virialkit.potentials.piecewise import PiecewiseEnergy
+from virialkit.simd.compiler import inline, kernel, leaf, stage
+from virialkit.simd.functions import expm1_double
+from virialkit.simd.random import seeded_state, uniform
+from virialkit.simd.vector import (
+    DOUBLE_LANES,
+    LANES,
+    Vector,
+    bits,
+    count_bits,
+    filled,
+    gather,
+    load,
+    lowest_bit,
+    reinterpret,
+    store,
+    where,
+)
+
+# Rarer configurations than this underflow in single precision, and are never drawn in practice.
+_LEAST_DENSITY = 1e-33
+_LEAST_CHANCE = 1 / 256  # bounds the weight of a configuration that the previews misjudge
+_LARGEST_PREVIEW = 1e30
+
+
+class Preview(NamedTuple):
+    # Per shell: g, then f at each preview temperature. A gather is the costliest step at low
+    # orders, so each 32-bit word holds the leading halves of two of these numbers.
+    packed: Array
+    tree_share: float  # density of a tree relative to that of a ring
+    thresholds: Floats  # a configuration with a preview above its threshold is always kept
+
+
+@leaf
+def _look_up_pairs(points: Array, packed: Array, squared: Array, columns: Array) -> None:
+    for i in range(1, len(points)):
+        for j in range(i):
+            pair, distance = pair_index(i, j), squared_distance(points, i, j)
+            store(squared, pair, distance)
+            for word in range(len(packed)):
+                both = gather(packed[word], shell_of(distance))
+                store(columns, (2 * word, pair), reinterpret(both & 0xFFFF0000, np.float32))
+                store(columns, (2 * word + 1, pair), reinterpret(both << 16, np.float32))
+
+
+@inline
+def _magnitude(x: Vector) -> Vector:
+    return where(x < 0, 0 - x, x)
+
+
+@stage
+def _thin(
+    state: Array, table: BondTable, layout: Layout, preview: Preview, controls: Floats
+) -> tuple[Array, Array]:
+    """Squared distances [sample, pair] of the kept configurations, and their factors 1/(q p).
+
+    Fills controls[0] with the control of each preview and controls[1] with its summed square.
+    """
+    order, arrangements = layout.order, layout.arrangements
+    packed, tree_share, thresholds = preview
+    rings, ring_count, free, tree_bonds, tree_parents = propose(state, table, layout)
+    pairs, uses, previews = order * (order - 1) // 2, len(arrangements), len(thresholds)
+    ring_vectors = len(rings) * uses
+    capacity = (ring_vectors + len(tree_bonds)) * LANES
+    distances, factors = np.empty((capacity, pairs), np.float32), np.empty(capacity, np.float32)
+
+    points = np.empty((order, layout.dim, LANES), np.float32)
+    squared = np.empty((pairs, LANES), np.float32)
+    columns = np.empty((previews + 1, pairs, LANES), np.float32)
+    tables = np.empty((2, 1 << order, LANES), np.float32)
+    paths = np.empty((1 << (order - 1), order - 1, LANES), np.float32)
+    weights = np.empty((previews + 1, LANES), np.float32)
+    totals = np.zeros((2, previews, LANES), np.float32)
+    powers = np.empty(LANES, np.uint32)
+    for lane in range(LANES):
+        powers[lane] = 1 << lane
+    count = 0
+    for vector in range(ring_vectors + len(tree_bonds)):
+        if vector < ring_vectors:
+            place_ring(points, rings, vector // uses, arrangements, vector % uses)
+            in_use = (load(powers, 0) & lanes_in_use(ring_count, vector // uses)) > 0
+        else:
+            place_tree(points, free, tree_bonds, tree_parents, vector - ring_vectors)
+            in_use = (load(powers, 0) & ALL_LANES) > 0
+        _look_up_pairs(points, packed, squared, columns)
+        q = 0.5 * directed_ring_sum(columns[0], order, paths)
+        q += tree_share * tree_sum(columns[0], order)
+        inverse = where(in_use & (q > _LEAST_DENSITY), 1 / q, 0)
+        chance = filled(weights, _LEAST_CHANCE)
+        for k in range(previews):
+            weight = biconnected_sum(columns[k + 1], order, tables[0], tables[1]) * inverse
+            urge = _magnitude(weight) * (1 / thresholds[k])
+            chance = where(urge < chance, chance, where(urge < 1, urge, 1))  # overflow gives 1
+            store(weights, k, where(_magnitude(weight) < _LARGEST_PREVIEW, weight, 0))
+        boost = where(uniform(state) < chance, 1 / chance, 0)
+        for k in range(previews):
+            store(totals, (0, k), load(totals, (0, k)) + load(weights, k) * (1 - boost))
+            store(totals, (1, k), load(totals, (1, k)) + load(weights, k) * load(weights, k))
+        store(weights, previews, inverse * boost)
+        kept = bits(inverse * boost > 0)
+        while kept:
+            source, row = np.uint64(lowest_bit(kept)), np.uint64(count)
+            kept &= kept - 1
+            factors[row] = weights[previews, source]
+            for pair in range(pairs):
+                distances[row, pair] = squared[pair, source]
+            count += 1
+    for k in range(previews):
+        for lane in range(LANES):
+            controls[0, k] += totals[0, k, lane]
+            controls[1, k] += totals[1, k, lane]
+    return distances[:count], factors[:count]
+
+
+@leaf
+def mayer_jets(energies: Floats, beta: float, f: Floats) -> None:
+    """Taylor coefficients in beta of exp(-beta u) - 1, for every pair."""
+    for pair in range(len(energies)):
+        u = load(energies, pair)
+        value = expm1_double(u * -beta)
+        slope = where(u * beta > 36, 0, (value + 1) * (0 - u))
+        put(f, pair, (value, slope, slope * u * -0.5))
+
+
+@stage
+def _weigh(
+    distances: Array,
+    factors: Array,
+    order: int,
+    energy: PiecewiseEnergy,
+    betas: Floats,
+    out: Floats,
+) -> int:
+    """Add F_B/(q p) and its Taylor coefficients to out[temperature, term]; count those not zero."""
+    pairs, (first_piece, pieces) = distances.shape[1], energy
+    energies, f = np.zeros((pairs, DOUBLE_LANES)), np.empty((pairs, 3, DOUBLE_LANES))
+    tables = np.empty((2, 1 << order, 3, DOUBLE_LANES))
+    scales, totals = np.empty(DOUBLE_LANES), np.zeros((len(betas), 3, DOUBLE_LANES))
+    hits = 0
+    for start in range(0, len(distances), DOUBLE_LANES):
+        store(scales, 0, 0)
+        for lane in range(min(DOUBLE_LANES, len(distances) - start)):
+            row = np.uint64(start + lane)
+            scales[lane] = factors[row]
+            for pair in range(pairs):
+                energies[pair, lane] = pair_energy(first_piece, pieces, float(distances[row, pair]))
+        for index in range(len(betas)):
+            mayer_jets(energies, betas[index], f)
+            jet = biconnected_sum(f, order, tables[0], tables[1])
+            for term in range(3):
+                weight = jet[term] * load(scales, 0)
+                store(totals, (index, term), load(totals, (index, term)) + weight)
+            if index == 0:
+                hits += count_bits(bits(_magnitude(jet[0] * load(scales, 0)) > 1e-9))
+    for index in range(len(betas)):
+        for term in range(3):
+            for lane in range(DOUBLE_LANES):
+                out[index, term] += totals[index, term, lane]
+    return hits
+
+
+@kernel
+def sample_soft(
+    key: Array,
+    first: int,
+    count: int,
+    table: BondTable,
+    layout: Layout,
+    preview: Preview,
+    energy: PiecewiseEnergy,
+    betas: Floats,
+) -> tuple[Floats, Floats, Array]:
+    """Per batch: summed weights [temperature, term], controls [kind, preview], and hits."""
+    totals, hits = np.zeros((count, len(betas), 3)), np.zeros(count, np.int64)
+    controls = np.zeros((count, 2, len(preview.thresholds)))
+    for index in range(count):
+        state = seeded_state(key, first + index)
+        distances, factors = _thin(state, table, layout, preview, controls[index])
+        hits[index] = _weigh(distances, factors, layout.order, energy, betas, totals[index])
+    return totals, controls, hits

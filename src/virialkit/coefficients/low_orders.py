@@ -1,0 +1,176 @@
+"""B2 and B3 of any potential by quadrature, with their temperature derivatives."""
+
+import itertools
+
+import numpy as np
+
+from virialkit.arrays import Floats, positive_array
+from virialkit.errors import NotConvergedError, PotentialError
+from virialkit.geometry import ball_volume
+from virialkit.potentials import Potential
+from virialkit.potentials.analysis import (
+    check_potential,
+    length_scale,
+    radial_integral,
+    well_depth,
+)
+from virialkit.quadrature import gauss_rule
+
+
+def beta_jets_to_derivatives(jets: Floats, temperatures: Floats) -> Floats:
+    """From Taylor coefficients in 1/T to (B, dB/dT, d2B/dT2), along the last axis."""
+    beta = 1 / temperatures
+    value, slope, half_curvature = np.moveaxis(jets, -1, 0)
+    second = 2 * beta**3 * (slope + beta * half_curvature)
+    return np.stack([value, -(beta**2) * slope, second], axis=-1)
+
+
+def _mayer_jet(u: Floats, beta: float) -> Floats:
+    """Taylor coefficients in beta of exp(-beta u) - 1, along a new first axis."""
+    u = np.minimum(u, 600 / beta)
+    slope = -u * np.where(u * beta < 599, np.exp(-beta * u), 0)
+    return np.stack([np.expm1(-beta * u), slope, -u * slope / 2])
+
+
+def _jet_product(a: Floats, b: Floats) -> Floats:
+    return np.stack(
+        [a[0] * b[0], a[0] * b[1] + a[1] * b[0], a[0] * b[2] + a[1] * b[1] + a[2] * b[0]]
+    )
+
+
+def second_coefficient(potential: Potential, temperatures: Floats) -> Floats:
+    """[temperature, derivative] of B2, good to about 1e-11 of the integral of |f|."""
+
+    def integrand(r: Floats) -> Floats:
+        u = potential.energy(r)
+        return np.stack([_mayer_jet(u, 1 / temperature) for temperature in temperatures])
+
+    return beta_jets_to_derivatives(-radial_integral(potential, integrand) / 2, temperatures)
+
+
+def _knots(potential: Potential, temperatures: Floats) -> Floats:
+    """Distances between which f is smooth and polynomial-like, out to where it stops mattering."""
+    betas = 1 / temperatures[[0, -1], None]
+    scale = length_scale(potential, temperatures[0])
+
+    def mayer(r: Floats) -> Floats:
+        return np.expm1(-betas * potential.energy(r))
+
+    # A triangle that reaches r has two long sides, so what lies beyond goes as r^d f^2.
+    reach = scale * 2.0 ** np.arange(0.25, 45, 0.25)
+    size = abs(mayer(np.geomspace(scale / 4, 4 * scale, 200))).max()
+    beyond = (reach / scale) ** potential.dim * ((mayer(reach) / size) ** 2).max(axis=0)
+    end = min(potential.cutoff, 1.2 * max([scale, *reach[beyond > 1e-14], *potential.breakpoints]))
+
+    nodes = gauss_rule(16)[0]
+    tail = np.linalg.inv(np.polynomial.legendre.legvander(2 * nodes - 1, 15))[-3:]
+    edges = {0.0, end, *(r for r in potential.breakpoints if r < end)}
+    edges |= {r for r in scale * 2.0 ** np.arange(1, 45) if r < end / 1.3}
+    pending = list(itertools.pairwise(sorted(edges)))
+    while pending:
+        low, high = pending.pop()
+        if (
+            abs(mayer(low + (high - low) * nodes) @ tail.T).max() > 1e-5 * size
+            and high > 1.002 * low + 1e-3 * scale
+        ):
+            edges.add((low + high) / 2)
+            pending += [(low, (low + high) / 2), ((low + high) / 2, high)]
+    return np.array(sorted(edges))
+
+
+def _panels(
+    low: Floats, high: Floats, cuts: Floats, rule: tuple[Floats, Floats]
+) -> tuple[Floats, Floats, np.typing.NDArray[np.intp]]:
+    """For many ranges low..high, split at their `cuts`: nodes, weights and the range of each row."""
+    inner = np.clip(cuts, low[:, None], high[:, None])
+    edges = np.sort(np.column_stack([low, inner, high]), axis=1)
+    owner, index = np.nonzero(np.diff(edges, axis=1) > 1e-14 * high[:, None])
+    start, width = edges[owner, index, None], np.diff(edges, axis=1)[owner, index, None]
+    return start + width * rule[0], width * rule[1], owner
+
+
+def _triangle_integral(
+    potential: Potential, temperatures: Floats, knots: Floats, points: int
+) -> Floats:
+    """The integral of f f f as jets [temperature, term], over triangles with sides r >= s >= t.
+
+    Every level is split wherever a side crosses a knot, or a limit of the next level a jump.
+    """
+    dim, plain = potential.dim, gauss_rule(points)
+    nodes, weights = plain
+    if dim % 2 == 0:  # the angle at a jump opens as a square root, which this substitution removes
+        nodes, weights = (
+            (1 - np.cos(np.pi * nodes)) / 2,
+            weights * np.pi / 2 * np.sin(np.pi * nodes),
+        )
+    jumps = np.array(potential.breakpoints)
+    cuts = np.r_[knots, 2 * knots, np.add.outer(jumps, knots).ravel()]
+    rule, total = (nodes, weights), np.zeros((len(temperatures), 3))
+    for r, r_weight in zip(*_panels(knots[:1], knots[-1:], cuts[None], rule)[:2], strict=True):
+        crossings = np.column_stack([np.tile(knots, (points, 1)), r[:, None] - knots])
+        s, s_weight, owner = _panels(r / 2, r, crossings, rule)
+        longest, s = np.repeat(r[owner], points), s.ravel()
+        weight = (r_weight[owner, None] * s_weight).ravel() * (longest * s) ** (dim - 1)
+        t, t_weight, pair = _third_sides(longest, s, knots, dim, plain)
+        u_long, u_middle, u_short = (potential.energy(side) for side in (longest, s, t))
+        for index, beta in enumerate(1 / temperatures):
+            inner = (_mayer_jet(u_short, beta) * t_weight).sum(axis=-1)
+            inner = np.stack([np.bincount(pair, term, len(s)) for term in inner])
+            outer = _jet_product(_mayer_jet(u_long, beta), _mayer_jet(u_middle, beta))
+            total[index] += _jet_product(outer, inner) @ weight
+    return 6 * dim * ball_volume(dim) * total
+
+
+def _third_sides(
+    r: Floats, s: Floats, knots: Floats, dim: int, rule: tuple[Floats, Floats]
+) -> tuple[Floats, Floats, np.typing.NDArray[np.intp]]:
+    """Nodes t <= s and their share of the directions of s, for each pair of r and s."""
+    if dim == 1:
+        return (r - s)[:, None], np.ones((len(r), 1)), np.arange(len(r))
+    gap, product = (r - s)[:, None], 4 * (r * s)[:, None]
+
+    def angle(t: Floats) -> Floats:
+        return 2 * np.arcsin(np.sqrt(np.clip((t * t - gap * gap) / product, 0, 1)))
+
+    theta, weight, pair = _panels(0 * r, angle(s[:, None])[:, 0], angle(knots[None]), rule)
+    t = np.sqrt(gap[pair] ** 2 + product[pair] * np.sin(theta / 2) ** 2)
+    return t, (dim - 1) * ball_volume(dim - 1) * weight * np.sin(theta) ** (dim - 2), pair
+
+
+def third_coefficient(potential: Potential, temperatures: Floats) -> tuple[Floats, Floats]:
+    """[temperature, derivative] of B3, and the change in the last refinement as its error."""
+    knots = _knots(potential, temperatures)
+    previous = _triangle_integral(potential, temperatures, knots, 8)
+    for points in (11, 15, 21, 30):
+        current = _triangle_integral(potential, temperatures, knots, points)
+        change, previous = current - previous, current
+        size = abs(current / temperatures[:, None] ** np.arange(3)).max(axis=1)
+        if np.all(abs(change[:, 0]) <= 1e-8 * size):
+            break
+    value, error = (beta_jets_to_derivatives(-x / 3, temperatures) for x in (current, change))
+    if np.any(abs(change[:, 0]) > 1e-4 * size):
+        raise NotConvergedError(f"B3 of {potential.label} does not converge. Are its jumps named?")
+    return value, abs(error)
+
+
+def boyle_temperature(potential: Potential, *, mean_field: float = 0.0) -> float:
+    """The temperature at which B2 - mean_field/T rises through zero.
+
+    >>> from virialkit.potentials import LennardJones
+    >>> round(boyle_temperature(LennardJones()), 6)
+    3.417928
+    """
+    from scipy.optimize import brentq
+
+    def second(temperature: float) -> float:
+        temperatures = positive_array("The temperature", [temperature])
+        return float(second_coefficient(potential, temperatures)[0, 0]) - mean_field / temperature
+
+    check_potential(potential, np.inf)
+    scale = max(well_depth(potential), mean_field / 10)
+    for low, high in itertools.pairwise(scale * 4.0 ** np.arange(-3, 12)) if scale else ():
+        if second(high) > 0 > second(low):
+            return float(brentq(second, low, high, xtol=1e-13 * low))
+    raise PotentialError(
+        f"B2 of {potential.label} never changes sign: it has no Boyle temperature."
+    )

@@ -1,0 +1,93 @@
+"""Set up the ring-and-tree proposal that both samplers draw from."""
+
+import math
+
+import numpy as np
+
+from virialkit.arrays import Array, Floats
+from virialkit.coefficients.kernels.propose import (
+    FIRST_SHELL,
+    GUIDE_SHIFT,
+    SHELL_SHIFT,
+    SHELLS,
+    BondTable,
+    Layout,
+    count_closures,
+)
+from virialkit.geometry import ball_volume
+from virialkit.simd.vector import LANES
+
+# Pilot runs have a stream of their own, so no sample both tunes a run and counts in it.
+PILOT_KEY = np.random.SeedSequence(0, spawn_key=(0,)).generate_state(2, np.uint64)
+_MOST_CHAINS = 1024
+
+
+def shell_edges() -> Floats:
+    """Radii that bound the shells."""
+    patterns = (FIRST_SHELL + np.arange(SHELLS + 1, dtype=np.int32)) << SHELL_SHIFT
+    edges: Floats = np.sqrt(patterns.view(np.float32).astype(float))
+    edges[0] = 0
+    return edges
+
+
+def bond_table(density: Floats, dim: int) -> tuple[BondTable, float]:
+    """Tables for drawing bonds in proportion to `density`, and its integral once its peak is 1."""
+    edges = shell_edges()
+    scaled = np.append(density[:-1] / density[:-1].max(), 0).astype(np.float32)
+    mass = np.cumsum(scaled * np.diff(edges**dim))
+    cumulative = np.round(mass / mass[-1] * 2**32).astype(np.int64)
+    guide = np.searchsorted(cumulative, np.arange(0, 2**32, 1 << GUIDE_SHIFT), side="right")
+    hollow = ((edges[:-1] / edges[1:]) ** dim).astype(np.float32)
+    outer = edges[1:].astype(np.float32)
+    is_ball = np.array_equal(scaled, outer <= 1)
+    table = BondTable(scaled, cumulative, guide.astype(np.uint16), outer, hollow, is_ball)
+    return table, float(mass[-1]) * ball_volume(dim)
+
+
+def distinct_rings(order: int) -> int:
+    return math.factorial(order - 1) // 2
+
+
+def arrangements(order: int, count: int) -> Array:
+    """`count` orders of a ring's bonds, no two alike under rotation or reversal.
+
+    The bonds are exchangeable, so any fixed list is unbiased.
+    """
+    generator = np.random.RandomState(order)  # frozen by NumPy, so resumed runs get the same list
+    found: dict[tuple[int, ...], None] = {}
+    while len(found) < count:
+        rest = tuple(int(bond) + 1 for bond in generator.permutation(order - 1))
+        found[0, *min(rest, rest[::-1])] = None
+    return np.array(list(found), np.int64)
+
+
+def plan_rings(
+    table: BondTable, order: int, dim: int, rings: int, chain_share: float
+) -> tuple[int, int, float]:
+    """Chains and pairings that close about `rings` rings a batch, and the number expected."""
+    pilot = Layout(order, dim, _MOST_CHAINS, 64, 0, 0, arrangements(order, 1))
+    closed = count_closures(PILOT_KEY, table, pilot)
+    if closed < 100:
+        pilot = pilot._replace(pairings=_MOST_CHAINS)
+        closed = count_closures(PILOT_KEY, table, pilot)
+    chance = max(closed, 1) / (pilot.chains * pilot.pairings)
+    enough = max(rings * max(1, chain_share), math.sqrt(rings / chance))
+    chains = min(_MOST_CHAINS, LANES * math.ceil(enough / LANES))
+    pairings = min(chains, max(1, round(rings / (chains * chance))))
+    return chains, pairings, chains * pairings * chance
+
+
+def batch_densities(layout: Layout, bond_integral: float) -> tuple[float, float, float]:
+    """Configurations a batch per unit volume, for each ring, chain and tree that they contain."""
+    volume = bond_integral ** (layout.order - 1)
+    ring_trials = layout.chains * layout.pairings * len(layout.arrangements)
+    return (
+        ring_trials / (distinct_rings(layout.order) * volume),
+        layout.chains * layout.chain_uses / (math.factorial(layout.order) / 2 * volume),
+        layout.tree_vectors * LANES / (layout.order ** (layout.order - 2) * volume),
+    )
+
+
+def mayer_prefactor(order: int) -> float:
+    """B_n is this times the integral of F_B."""
+    return -(order - 1) / math.factorial(order)
