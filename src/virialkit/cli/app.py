@@ -1,0 +1,61 @@
+"""The commands, and the translation of errors and warnings into messages."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from virialkit.cli import virial
+from virialkit.errors import VirialkitError, VirialkitWarning
+from virialkit.report.table import printable
+from virialkit.version import __version__
+
+app = Typer(
+    help="From a pair potential to an equation of state, with error bars. Try: virialkit run hard-disk",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (virial.virial, virial.merge):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"virialkit {__version__}")
+        raise Exit
+
+
+@app.callback()
+def _root(
+    _version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Holds the options that belong to no command."""
+
+
+def run_app(arguments: list[str] | None = None) -> None:
+    """Run one command and exit: with status 2 and one message if the input is bad."""
+    shown: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {printable(str(message))}", file=sys.stderr)
+
+    # With a handler in place, a run that SIGTERM stops can still print its result.
+    previous = signal.signal(signal.SIGTERM, lambda signum, _: sys.exit(128 + signum))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", VirialkitWarning)
+            warnings.showwarning = show_warning
+            app(arguments, prog_name="virialkit")
+    except VirialkitError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

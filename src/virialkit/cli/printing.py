@@ -1,0 +1,107 @@
+"""Results go to stdout; messages and progress go to stderr."""
+
+import contextlib
+import json
+import math
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from typer import Exit
+
+from virialkit.errors import InputError
+from virialkit.report.table import Table, printable
+
+STARTED = time.monotonic()
+
+
+def seconds_left(seconds: float | None) -> float | None:
+    """`--time` covers the whole command, so the time since start-up comes off it."""
+    if seconds is None or not 0 < seconds < math.inf:
+        return seconds
+    return max(seconds - (time.monotonic() - STARTED), seconds / 2)
+
+
+def command_line() -> str:
+    return shlex.join(["virialkit", *sys.argv[1:]])
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no arrays of NumPy's and no infinity; an unbounded value becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Printer:
+    def __init__(self, as_json: bool, as_csv: bool) -> None:
+        if as_json and as_csv:
+            raise InputError("Give --json or --csv, not both.")
+        self.as_json, self.as_csv = as_json, as_csv
+
+    def emit(
+        self, record: dict[str, Any], tables: Sequence[Table], main: Table | None = None
+    ) -> None:
+        """`main`, the table for CSV, is the first unless given."""
+        if self.as_json:
+            print(json.dumps(_plain(record), indent=1))
+        elif self.as_csv:
+            sys.stdout.write((main or tables[0]).to_csv())
+        else:
+            _print_tables(tables)
+
+    def remark(self, text: str) -> None:
+        """A line for people, kept out of output that programs read."""
+        print(printable(text), file=sys.stderr if self.as_json or self.as_csv else sys.stdout)
+
+
+def _print_tables(tables: Sequence[Table]) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(width=None if sys.stdout.isatty() else 240, highlight=False)
+    for table in tables:
+        console.print(Text(printable(table.title), style="bold"), soft_wrap=True)
+        if table.rows:
+            console.print(table.to_rich())
+        for note in filter(None, table.notes):
+            console.print(Text(printable(note), style="dim"), soft_wrap=True)
+        console.print()
+
+
+@contextlib.contextmanager
+def progress_display(to_table: Callable[[Any], Table]) -> Iterator[Callable[[Any], None] | None]:
+    """A callback that shows the running estimate, or None if stderr is no terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.text import Text
+
+    waiting = Text("Preparing; the first run also compiles, for about 20 s.")
+    shown = 0.0
+    with Live(waiting, console=Console(stderr=True), transient=True, auto_refresh=False) as live:
+        live.refresh()
+
+        def show(running: Any) -> None:
+            nonlocal shown
+            if time.monotonic() - shown > 0.25:
+                shown = time.monotonic()
+                heading = Text(f"{shown - STARTED:.0f} s; Ctrl-C stops and keeps the result")
+                live.update(Group(heading, to_table(running).to_rich()), refresh=True)
+
+        yield show
+
+
+def exit_if_stopped(signum: int | None) -> None:
+    """The shell's convention, so that a script does not take a partial run for a whole one."""
+    if signum is not None:
+        raise Exit(128 + signum)

@@ -1,0 +1,66 @@
+"""Tables and records of computed virial coefficients."""
+
+import dataclasses
+from typing import Any
+
+from virialkit.coefficients import Coefficient, VirialResult
+from virialkit.report.table import Cell, Table, Uncertain
+from virialkit.series import CONVENTIONS, RealUnits
+from virialkit.series.virial import convention_base
+
+
+def _status(line: Coefficient) -> str:
+    if line.method != "sampled" or line.resolved:
+        return line.method
+    return "unresolved" if line.reliable else "too few hits"
+
+
+def _real(line: Coefficient, units: RealUnits) -> dict[str, float]:
+    value, stderr = units.coefficient(line.order, [line.value, line.stderr]).tolist()
+    kelvin = {"kelvin": float(units.kelvin(line.temperature))} if line.temperature else {}
+    return kelvin | {"value": value, "stderr": stderr}
+
+
+def coefficient_table(result: VirialResult, *, derivatives: bool = True) -> Table:
+    rows: list[list[Cell]] = []
+    for line in result.coefficients:
+        real = _real(line, result.units) if result.units else {}
+        row: list[Cell] = [line.order, line.temperature, real.get("kelvin")]
+        for convention in CONVENTIONS:
+            base = convention_base(convention, result.dim) / convention_base("absolute", result.dim)
+            scale = base ** (line.order - 1)
+            shown = convention == "absolute" or not result.temperatures
+            row.append(Uncertain(line.value * scale, line.stderr * scale) if shown else None)
+        row.append(Uncertain(real["value"], real["stderr"]) if real else None)
+        slopes = [*map(Uncertain, line.derivatives, line.derivative_stderr)] if derivatives else []
+        row += slopes or [None, None]
+        rows.append([*row, line.samples, round(line.cpu_seconds, 2), _status(line)])
+    columns = ["order", "temperature", "kelvin", *CONVENTIONS, "molar", "dB/dT", "d2B/dT2"]
+    title = f"Virial coefficients of {result.potential['label']} in d = {result.dim}"
+    table = Table(
+        title, [*columns, "samples", "cpu_seconds", "status"], rows
+    ).without_empty_columns()
+    meanings = CONVENTIONS | {"molar": "B_n in (cm^3/mol)^(n-1)"}
+    legend = "; ".join(
+        f"{name}: {text}" for name, text in meanings.items() if name in table.columns
+    )
+    return dataclasses.replace(table, notes=[legend])
+
+
+def coefficient_record(result: VirialResult) -> dict[str, Any]:
+    """What `--json` prints."""
+    lines = [
+        dataclasses.asdict(line)
+        | {"resolved": line.resolved}
+        | ({"real_units": _real(line, result.units)} if result.units else {})
+        for line in result.coefficients
+    ]
+    streams = [{"seed": part.stream.seed, "stream": part.stream.number} for part in result.parts]
+    return {
+        "potential": result.potential["label"],
+        "dim": result.dim,
+        "convention": "absolute",
+        "coefficients": lines,
+        "streams": streams,
+        "interrupted": result.stopped_by is not None,
+    }

@@ -1,0 +1,92 @@
+"""One table type, printed to the terminal, to CSV and to the page. Text stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from virialkit.uncertainty import format_uncertain
+
+if TYPE_CHECKING:
+    import rich.table
+
+
+class Uncertain(NamedTuple):
+    value: float
+    stderr: float | None
+
+
+Cell: TypeAlias = str | int | float | Uncertain | None
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which could otherwise drive a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def show(cell: Cell) -> str:
+    if isinstance(cell, Uncertain):
+        return format_uncertain(*cell) if cell.stderr else f"{cell.value:.9g}"
+    if isinstance(cell, float):
+        return f"{cell:.7g}"
+    return "" if cell is None else printable(str(cell))
+
+
+def _csv_field(cell: Cell) -> str:
+    if isinstance(cell, str):
+        # A spreadsheet would run these as formulas; the apostrophe marks them as text.
+        return "'" * bool(re.match(r"\s*[=+\-@]", cell)) + printable(cell)
+    return "" if cell is None else repr(float(cell)) if isinstance(cell, float) else str(cell)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str] = ()
+
+    def without_empty_columns(self) -> "Table":
+        used = [
+            k
+            for k in range(len(self.columns))
+            if any(row[k] not in (None, "") for row in self.rows)
+        ]
+        rows = [[row[k] for k in used] for row in self.rows]
+        return Table(self.title, [self.columns[k] for k in used], rows, self.notes)
+
+    def is_text(self, column: int) -> bool:
+        return any(isinstance(row[column], str) for row in self.rows)
+
+    def to_csv(self) -> str:
+        """At full precision; a column with errors becomes `name` and `name_stderr`."""
+        paired = [
+            any(isinstance(row[k], Uncertain) for row in self.rows)
+            for k in range(len(self.columns))
+        ]
+        header = [Uncertain(name, f"{name}_stderr") for name in self.columns]  # type: ignore[arg-type]
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        for row in (header, *self.rows):
+            fields: list[Cell] = []
+            for cell, has_error in zip(row, paired, strict=True):
+                fields += (cell if isinstance(cell, Uncertain) else (cell, None))[: 1 + has_error]
+            writer.writerow(map(_csv_field, fields))
+        return text.getvalue()
+
+    def to_rich(self) -> "rich.table.Table":
+        import rich.table
+        from rich import box
+        from rich.text import Text
+
+        table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for index, name in enumerate(self.columns):
+            is_text = self.is_text(index)
+            table.add_column(
+                Text(printable(name)), justify="left" if is_text else "right", overflow="fold"
+            )
+        for row in self.rows:
+            table.add_row(*(Text(show(cell)) for cell in row))
+        return table
