@@ -1,10 +1,11 @@
 """Named failures. Every message says what is wrong and what to do about it."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class VirialkitError(Exception):
@@ -44,6 +45,8 @@ class NoApproximantError(VirialkitError):
 class NoAdmissibleRootError(NoApproximantError):
     """The equation for the pole has no real root at or above close packing."""
 
+    roots: tuple[complex, ...] = ()
+
 
 class UndefinedPropertyError(VirialkitError):
     """The model does not determine this property."""
@@ -71,6 +74,10 @@ class OutputError(VirialkitError):
     result: object = None  # the finished work, if only its last write failed
 
 
+class WorkerError(VirialkitError):
+    """Workers failed again and again. The checkpoint holds the work so far."""
+
+
 class MergeError(InputError):
     """Runs describe different physics, or share random numbers."""
 
@@ -81,6 +88,14 @@ class VirialkitWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, VirialkitWarning, stacklevel=3)
+
+
+@contextlib.contextmanager
+def ignoring_warnings() -> Iterator[None]:
+    """For work that leaves a model's fitted range on purpose."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", VirialkitWarning)
+        yield
 
 
 def require_positive(name: str, value: object) -> float:

@@ -17,11 +17,16 @@ def gauss_rule(points: int) -> tuple[Floats, Floats]:
 
 
 def integrate(
-    function: Callable[[Floats], Floats], low: float, high: float, rtol: float = 1e-12
+    function: Callable[[Floats], Floats],
+    low: float,
+    high: float,
+    rtol: float = 1e-10,
+    atol: Floats | float = 0.0,
 ) -> Floats:
     """Integrate every component of `function`, which maps nodes [k] to values [..., k].
 
-    Unlike SciPy's vector routines, this meets the tolerance in each component separately.
+    Unlike SciPy's vector routines, this meets the tolerance in each component separately. The
+    tolerance bounds the change on halving a panel; the halved result is far better than that.
     """
     nodes, weights = gauss_rule(16)
 
@@ -38,7 +43,7 @@ def integrate(
         middle = (a + b) / 2
         (left, left_size), (right, right_size) = panel(a, middle), panel(middle, b)
         size = np.maximum(size, left_size + right_size)
-        if np.all(abs(left + right - coarse) <= rtol * size) or b - a < 1e-13 * (high - low):
+        if np.all(abs(left + right - coarse) <= rtol * size + atol) or b - a < 1e-13 * (high - low):
             total = total + left + right
         else:
             pending += [(a, middle, left), (middle, b, right)]

@@ -1,0 +1,7 @@
+"""The model interface and the properties derived from it."""
+
+from virialkit.eos.formulas import custom_eos
+from virialkit.eos.model import Domain, EquationOfState
+from virialkit.eos.state import State
+
+__all__ = ["Domain", "EquationOfState", "State", "custom_eos"]

@@ -1,0 +1,154 @@
+"""The shape of isotherms: their stable branches, and densities on them.
+
+Everything here works on many isotherms at once. `pressure` means eta Z, which is beta_p v_d.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from virialkit.arrays import Array, Floats
+from virialkit.errors import OutOfRangeError
+from virialkit.geometry import particle_volume
+from virialkit.quadrature import integrate
+from virialkit.roots import rising_roots
+
+if TYPE_CHECKING:
+    from virialkit.eos.model import EquationOfState
+
+# Fractions of the whole range, dense at both ends for the sake of very cold isotherms.
+_ENDS = np.geomspace(1e-9, 1e-3, 31)
+_GRID = np.r_[_ENDS, np.linspace(0, 1, 501)[1:-1], 1 - _ENDS[::-1]]
+_UNBOUNDED_ETA = 1.0  # how far to look if a model has no limit of its own
+
+
+class Isotherms:
+    """One model at a flat list of temperatures; an athermal model counts as one isotherm."""
+
+    def __init__(self, model: "EquationOfState", temperatures: Floats | None) -> None:
+        self.model, self.temperatures = model, temperatures
+        self.count = 1 if temperatures is None else len(temperatures)
+
+    def pressure(self, eta: Floats, rows: Array, order: int = 0) -> list[Floats]:
+        """Taylor coefficients in eta, on the isotherms numbered `rows`."""
+        z = self._z(eta, rows, order)
+        return [eta * z[k] + (z[k - 1] if k else 0) for k in range(order + 1)]
+
+    def _z(self, eta: Floats, rows: Array, order: int) -> list[Floats]:
+        temperature = None if self.temperatures is None else self.temperatures[rows]
+        return self.model.expand_z(eta, temperature, order)
+
+    def scan(self, reach: float = _UNBOUNDED_ETA) -> tuple[Floats, Floats, Array]:
+        """A grid [isotherm, point], the rigidity on it, and which points are its local minima.
+
+        Minima are located exactly, so a loop shows even when it is far narrower than the grid.
+        """
+        limit = np.broadcast_to(self.model.eta_limit(self.temperatures), self.count)
+        start = self.model.domain.solid_above or 0.0
+        grid = start + (np.where(np.isfinite(limit), limit, reach)[:, None] - start) * _GRID
+        _, rigidity, bend = self.pressure(grid, np.arange(self.count)[:, None], 2)
+        rows, before = np.nonzero((bend[:, :-1] < 0) & (bend[:, 1:] >= 0))
+        is_minimum = np.zeros(grid.shape, dtype=bool)
+        if rows.size:
+
+            def bending(eta: Floats) -> tuple[Floats, Floats]:
+                terms = self.pressure(eta, rows, 3)
+                return terms[2], 3 * terms[3]
+
+            minima = rising_roots(bending, grid[rows, before], grid[rows, before + 1])
+            nearest = before + (rigidity[rows, before + 1] < rigidity[rows, before])
+            grid[rows, nearest], is_minimum[rows, nearest] = minima, True
+            rigidity[rows, nearest] = self.pressure(minima, rows, 1)[1]
+        return grid, rigidity, is_minimum
+
+    def branches(self, reach: float = _UNBOUNDED_ETA) -> "Branches":
+        grid, rigidity, _ = self.scan(reach)
+        stable = np.pad(rigidity > 0, ((0, 0), (1, 1)))
+        rows, after = np.nonzero(stable[:, 1:] != stable[:, :-1])  # starts and ends, alternating
+        last = grid.shape[1] - 1
+        edges, is_spinodal = grid[rows, np.minimum(after, last)], (after > 0) & (after <= last)
+        if self.model.domain.solid_above is None:
+            edges[after == 0] = 0
+        if is_spinodal.any():
+            where, index = rows[is_spinodal], after[is_spinodal]
+            sign = np.where(rigidity[where, index] > 0, 1, -1)
+
+            def stiffness(eta: Floats) -> tuple[Floats, Floats]:
+                terms = self.pressure(eta, where, 2)
+                return sign * terms[1], 2 * sign * terms[2]
+
+            edges[is_spinodal] = rising_roots(stiffness, grid[where, index - 1], grid[where, index])
+        pressures = self.pressure(edges, rows)[0].reshape(-1, 2)
+        return Branches(rows[::2], edges.reshape(-1, 2), pressures, is_spinodal.reshape(-1, 2))
+
+    def invert(self, target: Floats, rows: Array, eta_range: Floats) -> Floats:
+        """The packing fraction at each pressure, within ranges [state, 2] where pressure rises."""
+
+        def excess(eta: Floats) -> tuple[Floats, Floats]:
+            pressure, slope = self.pressure(eta, rows, 1)
+            return pressure - target, slope
+
+        low, high = eta_range.T
+        high = np.where((target == 0) & (low == 0), 0, high)
+        return rising_roots(excess, low, high, start=np.where(low == 0, target, np.nan))
+
+    def chemical_potential_gap(
+        self, target: Floats, rows: Array, low: Floats, high: Floats
+    ) -> Floats:
+        """beta mu at `high` less that at `low`, both at the given pressure: Maxwell's area.
+
+        Unlike a difference of two free energies, it stays accurate next to the critical point.
+        """
+        span = np.log1p((high - low) / low)
+
+        def integrand(x: Floats) -> Floats:
+            eta = np.minimum(low[:, None] * np.exp(span[:, None] * x), high[:, None])
+            return self._z(eta, rows[:, None], 0)[0]
+
+        return span * integrate(integrand, 0, 1) - target / low * (high - low) / high
+
+
+class Branches(NamedTuple):
+    """Stretches of rising pressure, in order of isotherm and then of density."""
+
+    isotherm: Array
+    eta: Floats  # [branch, start or end]
+    pressure: Floats
+    is_spinodal: Array
+
+
+def density_at(
+    model: "EquationOfState", beta_p: Floats, temperature: Floats | None, branch: str
+) -> Floats:
+    """Packing fractions at the given pressures."""
+    shape = np.broadcast_shapes(beta_p.shape, () if temperature is None else temperature.shape)
+    target = np.broadcast_to(beta_p, shape).ravel() * particle_volume(model.dim)
+    distinct, rows = None, np.zeros(target.size, dtype=int)
+    if temperature is not None:
+        distinct, rows = np.unique(np.broadcast_to(temperature, shape).ravel(), return_inverse=True)
+    isotherms = Isotherms(model, distinct)
+    branches = isotherms.branches(reach=max(_UNBOUNDED_ETA, min(4.0, 2 * target.max(initial=0))))
+    first = np.searchsorted(branches.isotherm, rows)
+    counts = np.searchsorted(branches.isotherm, rows, side="right") - first
+
+    result = np.full(target.size, np.nan)
+    for rank in range(counts.max(initial=0)):
+        wanted = {"stable": rank < counts, "low": rank == 0, "high": rank == counts - 1}[branch]
+        index = np.minimum(first + rank, len(branches.eta) - 1)
+        low, high = branches.pressure[index].T
+        (states,) = np.nonzero(wanted & (target >= low) & (target <= high))
+        eta = isotherms.invert(target[states], rows[states], branches.eta[index[states]])
+        better, rival = np.isnan(result[states]), result[states] > 0
+        if rival.any():
+            contested = states[rival]
+            gap = isotherms.chemical_potential_gap(
+                target[contested], rows[contested], result[contested], eta[rival]
+            )
+            better[rival] = gap < 0
+        result[states[better]] = eta[better]
+    if np.isnan(result).any():
+        missing = target[np.isnan(result)][0] / particle_volume(model.dim)
+        raise OutOfRangeError(
+            f"{model.name} has no state at beta_p = {missing:.6g} on the {branch} branch."
+        )
+    return result.reshape(shape)

@@ -1,0 +1,132 @@
+"""Every thermodynamic property, derived from Z and the residual Helmholtz energy."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from virialkit.arrays import Floats
+from virialkit.errors import UndefinedPropertyError
+from virialkit.geometry import particle_volume
+
+if TYPE_CHECKING:
+    from virialkit.eos.model import EquationOfState
+
+PROPERTIES = (
+    "compressibility_factor",
+    "beta_p",
+    "pressure",
+    "helmholtz_residual",
+    "entropy_residual",
+    "energy_residual",
+    "beta_mu",
+    "beta_mu_residual",
+    "rigidity",
+    "isothermal_compressibility",
+    "heat_capacity_v",
+    "heat_capacity_p",
+)
+
+
+class State:
+    """An array of states of one model. Properties are per particle, and computed on first use."""
+
+    def __init__(self, model: "EquationOfState", eta: Floats, temperature: Floats | None) -> None:
+        self.model, self.eta, self.temperature = model, eta, temperature
+
+    @cached_property
+    def _z(self) -> list[Floats]:
+        return self.model.expand_z(self.eta, self.temperature, 1)
+
+    @cached_property
+    def _helmholtz(self) -> list[Floats]:
+        return self.model.expand_helmholtz(self.eta, self.temperature)
+
+    @property
+    def _kt(self) -> Floats | float:
+        """A hard-core model needs no temperature; without one, kT is the unit of energy."""
+        return 1.0 if self.temperature is None else self.temperature
+
+    def _is_athermal(self) -> bool:
+        if self.model.is_isotherm:
+            raise UndefinedPropertyError(
+                f"{self.model.name} is a single isotherm, so its thermal properties are unknown. "
+                "Resum a series that depends on temperature."
+            )
+        return not self.model.is_thermal
+
+    @property
+    def density(self) -> Floats:
+        return self.eta / particle_volume(self.model.dim)
+
+    @cached_property
+    def compressibility_factor(self) -> Floats:
+        """Z = p/(rho kT)."""
+        if "_z" in vars(self):
+            return self._z[0]
+        return self.model.expand_z(self.eta, self.temperature, 0)[0]
+
+    @property
+    def z_slope(self) -> Floats:
+        """dZ/d(density) at constant temperature."""
+        return self._z[1] * particle_volume(self.model.dim)
+
+    @property
+    def beta_p(self) -> Floats:
+        return self.density * self.compressibility_factor
+
+    @property
+    def pressure(self) -> Floats:
+        return self.beta_p * self._kt
+
+    @property
+    def helmholtz_residual(self) -> Floats:
+        """A_res/NkT."""
+        return self._helmholtz[0]
+
+    @property
+    def energy_residual(self) -> Floats:
+        """U_res/N, in units of epsilon."""
+        if self._is_athermal():
+            return np.zeros_like(self.eta)
+        return -(self._kt**2) * self._helmholtz[1]
+
+    @property
+    def entropy_residual(self) -> Floats:
+        """S_res/Nk, relative to the ideal gas of the same density."""
+        return self.energy_residual / self._kt - self.helmholtz_residual
+
+    @property
+    def beta_mu_residual(self) -> Floats:
+        return self.model.excess_z(self.eta, self.temperature)[0] + self.helmholtz_residual
+
+    @property
+    def beta_mu(self) -> Floats:
+        """mu/kT with the thermal wavelength set to sigma; minus infinity at zero density."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.density) + self.beta_mu_residual
+
+    @property
+    def rigidity(self) -> Floats:
+        """d(beta_p)/d(density), negative where the state is unstable."""
+        return self._z[0] + self.eta * self._z[1]
+
+    @property
+    def isothermal_compressibility(self) -> Floats:
+        """rho kT kappa_T, the ratio to that of the ideal gas."""
+        with np.errstate(divide="ignore"):
+            return 1 / self.rigidity
+
+    @property
+    def heat_capacity_v(self) -> Floats:
+        """C_V/Nk, with the ideal gas's d/2."""
+        ideal = np.full_like(self.eta, self.model.dim / 2)
+        if self._is_athermal():
+            return ideal
+        return ideal - 2 * self._kt * (self._helmholtz[1] + self._kt * self._helmholtz[2])
+
+    @property
+    def heat_capacity_p(self) -> Floats:
+        """C_p/Nk, with the ideal gas's d/2 + 1."""
+        thermal = self._z[0] + self._kt * self.model.z_temperature_slope(self.eta, self.temperature)
+        return self.heat_capacity_v + thermal**2 * self.isothermal_compressibility

@@ -1,0 +1,47 @@
+"""The publications behind every shipped number and formula."""
+
+from dataclasses import dataclass
+
+from virialkit.errors import UnknownNameError
+from virialkit.literature.records import records
+
+
+@dataclass(frozen=True)
+class Citation:
+    key: str
+    authors: str  # surnames, joined by "and"
+    journal: str
+    volume: str
+    page: str
+    year: str
+    doi: str
+    checked: bool  # the details were found in a source
+
+    def __str__(self) -> str:
+        *leading, last = self.authors.replace(" and others", " et al.").split(" and ")
+        names = f"{', '.join(leading)} & {last}" if leading else last
+        place = f" {self.volume}, {self.page}" if self.volume else ""
+        return f"{names}, {self.journal}{place}" + (f" ({self.year})" if self.year else "")
+
+    def bibtex(self) -> str:
+        fields = {
+            "author": " and ".join(
+                f"{{{name}}}" if " " in name else name for name in self.authors.split(" and ")
+            ),
+            "journal" if self.volume else "howpublished": self.journal,
+            "volume": self.volume,
+            "pages": self.page,
+            "year": self.year,
+            "doi": self.doi,
+            "annote": "" if self.checked else "Details not checked against the original",
+        }
+        body = "".join(f"  {name} = {{{text}}},\n" for name, text in fields.items() if text)
+        return f"@{'article' if self.volume else 'misc'}{{{self.key},\n{body}}}"
+
+
+def citation(key: str) -> Citation:
+    known = {row["key"]: row for row in records("citations")}
+    if key not in known:
+        raise UnknownNameError("citation", key, known)
+    details = {name: text for name, text in known[key].items() if name != "seen"}
+    return Citation(**details, checked=known[key]["seen"] == "yes")
