@@ -21,6 +21,7 @@ from virialkit.coefficients.results import (
     Part,
     Sampled,
     VirialResult,
+    closed_form,
     load_result,
 )
 from virialkit.errors import InputError, require_integer, warn
@@ -28,14 +29,14 @@ from virialkit.geometry import ball_volume
 from virialkit.jobs.budget import Budget
 from virialkit.jobs.driver import Task, drive
 from virialkit.jobs.executors import executor_or_threads, worker_count
+from virialkit.jobs.pool import Pool
 from virialkit.jobs.signals import StopRequest
-from virialkit.jobs.storage import PathLike, claim_output, software_versions
+from virialkit.jobs.storage import PathLike, claim_run_output, run_settings
 from virialkit.jobs.streams import Stream
 from virialkit.jobs.tally import Tally
 from virialkit.potentials import HardSphere, Potential
 from virialkit.potentials.analysis import check_potential, length_scale
 from virialkit.series import RealUnits, ThermalSeries, VirialSeries
-from virialkit.series.closed_forms import hard_sphere_ratios
 
 if TYPE_CHECKING:
     from virialkit.coefficients.samplers import Sampler
@@ -80,22 +81,17 @@ def compute_virial(
     is_hard = isinstance(potential, HardSphere)
     exact_orders = [n for n in wanted if n <= (3 if not is_hard else 4 if closed_forms else 2)]
     sampled_orders = [n for n in wanted if n not in exact_orders]
-    if resume and out is None:
-        raise InputError("To resume, name the run's file with --out.")
     part = Part(Stream.create(seed, stream), {}, ())
     result = VirialResult(
         potential.describe(), potential.core >= 1, (*grid.tolist(),), {}, (), units
     )
 
     with contextlib.ExitStack() as stack:
-        output = None
-        if out is not None:
-            claim = claim_output(out, may_exist=resume or overwrite, hint="--resume or --force")
-            output = stack.enter_context(claim)
-            if resume and output.path.exists():
-                stored = load_result(out)
-                part = _resumable_part(stored, result, sampled_orders, seed, stream)
-                result = dataclasses.replace(stored, units=units or stored.units)
+        output = stack.enter_context(claim_run_output(out, resume, overwrite))
+        if resume and output and output.path.exists():
+            stored = load_result(output.path)
+            part = _resumable_part(stored, result, sampled_orders, seed, stream)
+            result = dataclasses.replace(stored, units=units or stored.units)
         deterministic = result.deterministic | {
             n: _deterministic(potential, n, grid)
             for n in exact_orders
@@ -105,8 +101,7 @@ def compute_virial(
         samplers = _compiled_samplers(potential, sampled_orders, grid)
         started += time.monotonic() - compiling
         tasks = {n: _task(sampler, part, potential, grid) for n, sampler in samplers.items()}
-        limits = {key: limit for key, limit in vars(budget).items() if limit is not None}
-        settings = limits | {"workers": workers, "note": note, "versions": software_versions()}
+        settings = run_settings(budget, workers, note)
 
         def snapshot() -> VirialResult:
             pieces = {n: Sampled(s.tuning, s.grain, tasks[n].tally) for n, s in samplers.items()}
@@ -122,11 +117,12 @@ def compute_virial(
         if output:
             output.write(VIRIAL_FORMAT, snapshot().to_data())
         stop = stack.enter_context(StopRequest())
-        pool = stack.enter_context(executor_or_threads(executor, workers))
+        # Twice the workers, so that none waits while a result is counted.
+        pool = Pool(stack.enter_context(executor_or_threads(executor, workers)), 2 * workers, stop)
         deadline = started + (budget.seconds or math.inf)
         chunk_seconds = 0.1 if executor is None else 0.5
         try:
-            drive([*tasks.values()], budget, deadline, pool, workers, chunk_seconds, stop, observe)
+            drive([*tasks.values()], budget, deadline, pool, chunk_seconds, observe)
         finally:
             final = dataclasses.replace(snapshot(), stopped_by=stop.signum)
             if output:
@@ -201,10 +197,9 @@ def _resumable_part(
 
 
 def _deterministic(potential: Potential, order: int, temperatures: Floats) -> Deterministic:
-    start, dim = time.thread_time(), potential.dim
     if isinstance(potential, HardSphere):
-        value = hard_sphere_ratios(dim)[order] * (ball_volume(dim) / 2) ** (order - 1)
-        return Deterministic("closed form", np.array([value]), np.zeros(1), 0.0)
+        return closed_form(order, potential.dim)
+    start = time.thread_time()
     if order == 2:
         values = second_coefficient(potential, temperatures)
         errors = np.zeros_like(values)

@@ -10,12 +10,13 @@ import numpy as np
 
 from virialkit.arrays import Floats, finite_array, frozen, positive_array
 from virialkit.errors import MergeError, TooFewCoefficientsError, require_integer, warn
-from virialkit.geometry import check_dimension
+from virialkit.geometry import ball_volume, check_dimension
 from virialkit.jobs.driver import FEWEST_BATCHES
 from virialkit.jobs.storage import PathLike, claim_output, read_document
 from virialkit.jobs.streams import Stream
 from virialkit.jobs.tally import Tally
 from virialkit.series import RealUnits, ThermalSeries, VirialSeries
+from virialkit.series.closed_forms import hard_sphere_ratios
 
 VIRIAL_FORMAT = "virialkit-virial"
 FEWEST_HITS = 100
@@ -29,6 +30,11 @@ class Deterministic:
     values: Floats
     errors: Floats
     cpu_seconds: float
+
+
+def closed_form(order: int, dim: int) -> Deterministic:
+    value = hard_sphere_ratios(dim)[order] * (ball_volume(dim) / 2) ** (order - 1)
+    return Deterministic("closed form", np.array([value]), np.zeros(1), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +180,14 @@ class VirialResult:
             label=label,
         )
 
+    @property
+    def best_series(self) -> VirialSeries | ThermalSeries:
+        """For resumming: with the closed forms of hard spheres, whether B2..B4 were sampled or not."""
+        if self.temperatures:
+            return self.series
+        exact = {order: closed_form(order, self.dim) for order in (2, 3, 4)}
+        return dataclasses.replace(self, deterministic=self.deterministic | exact).series
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         with claim_output(path, may_exist=overwrite) as output:
             output.write(VIRIAL_FORMAT, self.to_data())
@@ -266,7 +280,7 @@ def load_result(path: PathLike) -> VirialResult:
     return read_document(path, {VIRIAL_FORMAT: VirialResult.from_data})
 
 
-def merge(results: Sequence[VirialResult]) -> VirialResult:
+def merge_results(results: Sequence[VirialResult]) -> VirialResult:
     """Combine independent runs of the same potential and temperatures; their orders may differ."""
     if not results:
         raise MergeError("There is nothing to merge.")

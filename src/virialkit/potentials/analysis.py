@@ -59,26 +59,39 @@ def check_potential(potential: Potential, temperature: float, order: int = 2) ->
 
 
 def radial_integral(
-    potential: Potential, function: Callable[[Floats], Floats], start: float = 0.0
+    potential: Potential,
+    function: Callable[[Floats], Floats],
+    start: float = 0.0,
+    *others: Potential,
 ) -> Floats:
-    """Integral of function(r) over space beyond `start`, split at the potential's breakpoints.
+    """Integral of function(r) over space beyond `start`, split at the potentials' breakpoints.
 
-    The function must vanish where the potential does. Beyond the last panel it is taken to follow
+    The function must vanish where they all do. Beyond the last panel it is taken to follow
     a power law, whose integrals over octaves form a geometric series.
     """
     dim = potential.dim
     octaves = 2.0 ** np.arange(-12, 2 * math.log2(_FAR) + 1)
-    end = min(potential.cutoff, octaves[-1])
-    edges = sorted(r for r in {start, end, *octaves, *potential.breakpoints} if start <= r <= end)
+    cutoff = max(each.cutoff for each in (potential, *others))
+    breakpoints = [r for each in (potential, *others) for r in each.breakpoints]
+    end = min(cutoff, octaves[-1])
+    edges = sorted(r for r in {start, end, *octaves, *breakpoints} if start <= r <= end)
     parts = [0 * function(np.array([end]))[..., 0]]
     for low, high in itertools.pairwise(edges):
-        parts.append(integrate(lambda r: function(r) * r ** (dim - 1), low, high, rtol=1e-11))
-        if low > max(64, *potential.breakpoints, 0) and np.all(
+        parts.append(
+            integrate(
+                lambda r: function(r) * r ** (dim - 1),
+                low,
+                high,
+                1e-11,
+                1e-16 * sum(map(abs, parts)),
+            )
+        )
+        if low > max(64, *breakpoints, 0) and np.all(
             abs(parts[-1]) <= 1e-17 * sum(map(abs, parts))
         ):
             break
     total = np.sum(parts, axis=0)
-    if end < potential.cutoff:
+    if end < cutoff:
         ratio = np.divide(parts[-1], parts[-2], out=np.zeros_like(total), where=parts[-2] != 0)
         total = total + np.where(abs(ratio) < 1, parts[-1] * ratio / (1 - ratio), 0)
     return np.asarray(dim * ball_volume(dim) * total)

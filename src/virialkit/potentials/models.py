@@ -122,6 +122,7 @@ def _hard_core_in(only: int, name: str) -> Callable[..., Potential]:
             raise InputError(f"{name} means dimension {only}. For dimension {dim} use hard-sphere.")
         return HardSphere(dim=only)
 
+    create.__doc__ = f"Hard spheres in d = {only}."
     return create
 
 

@@ -40,6 +40,10 @@ class ThermalSeries:
     label: str
     lean: Floats | float = 0.0  # in a draw: multiples of the interpolation error added, by order
 
+    @property
+    def middle_temperature(self) -> float:
+        return float(self.temperatures[len(self.temperatures) // 2])
+
     def _basis(self, temperatures: Floats) -> Floats:
         """Rows that turn a polynomial in ln T into (B, dB/dT, d2B/dT2), as [point, 3, 3]."""
         basis = np.zeros((len(temperatures), 3, 3))

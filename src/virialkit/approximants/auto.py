@@ -1,0 +1,76 @@
+"""Choosing an approximant from the series alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from virialkit.approximants.base import Approximant
+from virialkit.approximants.ranking import LARGEST_SCANNED_ORDER, Judge, members
+from virialkit.approximants.rational import Truncated
+from virialkit.approximants.resummed import ThermalResummed
+from virialkit.errors import NoApproximantError
+from virialkit.geometry import close_packing
+from virialkit.series import ThermalSeries, VirialSeries
+from virialkit.series.virial import require_orders
+
+GOOD_COUNT = 4  # on published series, their spread then covers about two thirds of later orders
+_WORST_RATIO = 100  # of a good score to the best; it keeps an exact fit from being diluted
+
+
+@dataclass(frozen=True)
+class Auto:
+    """Keep the four approximants whose families best predict held-out orders.
+
+    The most central of them becomes the model, and the others give its spread. The highest orders
+    are dropped while they are measured less well than the lower ones predict them.
+    """
+
+    def select(self, series: VirialSeries | ThermalSeries) -> tuple[Approximant, list[Approximant]]:
+        """The chosen method and its rivals. A thermal series is judged at its middle temperature."""
+        require_orders(series.orders, max(4, series.orders[-1]), "auto")
+        series = series.up_to(min(series.orders[-1], LARGEST_SCANNED_ORDER))
+        isotherm = (
+            series if isinstance(series, VirialSeries) else series.at(series.middle_temperature)
+        )
+        judge, noise = Judge(isotherm), isotherm.stderr("packing")
+        top = judge.top
+        while top > 4 and noise[top - 2] > 0:
+            guesses = _next_orders(judge, _good(judge, top - 1, series), top - 1)
+            if noise[top - 2] <= np.ptp(guesses):
+                break
+            top -= 1
+        good = _good(judge, top, series)
+        guesses = _next_orders(judge, good, top)
+        distances = abs(np.subtract.outer(guesses, guesses)).sum(axis=1)
+        # Two of an even number are equally central; the better scored one wins.
+        centre = int(np.argmax(distances <= distances.min() * (1 + 1e-9)))
+        return good[centre], good[:centre] + good[centre + 1 :]
+
+
+def _next_orders(judge: Judge, methods: list[Approximant], top: int) -> list[float]:
+    predictions = (judge.predictions(method) for method in methods)
+    return [float(values[top - 1]) for values in predictions if values is not None]
+
+
+def _good(judge: Judge, top: int, series: VirialSeries | ThermalSeries) -> list[Approximant]:
+    methods = [method for method in members("all", top, series.dim) if method.order == top]
+    accepted = [c for c in (judge.candidate(method, top) for method in methods) if not c.rejection]
+    good: list[Approximant] = []
+    best = 0.0
+    for entry in sorted(accepted, key=lambda entry: entry.score):
+        if len(good) == GOOD_COUNT or (good and entry.score > _WORST_RATIO * best):
+            break
+        if isinstance(series, VirialSeries) or _is_regular(series, entry.method):
+            best = best if good else entry.score
+            good.append(entry.method)
+    return good or [Truncated(top)]
+
+
+def _is_regular(series: ThermalSeries, method: Approximant) -> bool:
+    """Whether it exists, with no pole below close packing, at every temperature."""
+    grid = np.geomspace(*series.temperatures[[0, -1]], 16 * len(series.temperatures) - 15)
+    try:
+        poles = ThermalResummed(series, method).first_pole(grid)
+    except NoApproximantError:
+        return False
+    return bool(np.min(poles) >= close_packing(series.dim) * (1 - 1e-12))

@@ -1,0 +1,94 @@
+"""The registry of methods, and `resum`."""
+
+from collections.abc import Callable
+from typing import overload
+
+from virialkit.approximants.asymptotic import Asymptotic
+from virialkit.approximants.auto import Auto
+from virialkit.approximants.base import Approximant
+from virialkit.approximants.branch_point import BranchPoint
+from virialkit.approximants.ranking import data_for_fit
+from virialkit.approximants.rational import Levin, Pade, Rescaled, Truncated
+from virialkit.approximants.resummed import Resummed, ThermalResummed
+from virialkit.errors import InputError, warn
+from virialkit.literature.simulations import SimulationData
+from virialkit.series import ThermalSeries, VirialSeries
+from virialkit.specs import build, parse_spec
+
+Method = Approximant | Auto | str
+
+METHODS: dict[str, Callable[..., Approximant | Auto]] = {
+    "truncated": Truncated,
+    "pade": Pade,
+    "rescaled": Rescaled,
+    "branch-point": BranchPoint,
+    "asymptotic": Asymptotic,
+    "levin": Levin,
+    "auto": Auto,
+}
+
+
+def parse_method(
+    spec: str, series: VirialSeries | ThermalSeries, data: SimulationData | None = None
+) -> Approximant | Auto:
+    """A method as the command line spells it; `asymptotic:i,j,b=fit` fits b to the data."""
+    name, positional, named = parse_spec(spec)
+    is_fitted = named.get("b") == "fit"
+    method = build("method", METHODS, name, positional, named | ({"b": 1.0} if is_fitted else {}))
+    if not (is_fitted and isinstance(method, Asymptotic)):
+        return method
+    if isinstance(series, ThermalSeries):
+        raise InputError("b is fitted to one isotherm. Resum series.at(T) instead.")
+    return method.fitted(series, data_for_fit(series, data))
+
+
+@overload
+def resum(
+    series: VirialSeries,
+    method: Method = ...,
+    *,
+    terms: int | None = ...,
+    data: SimulationData | None = ...,
+) -> Resummed: ...
+@overload
+def resum(
+    series: ThermalSeries,
+    method: Method = ...,
+    *,
+    terms: int | None = ...,
+    data: SimulationData | None = ...,
+) -> ThermalResummed: ...
+def resum(
+    series: VirialSeries | ThermalSeries,
+    method: Method = "auto",
+    *,
+    terms: int | None = None,
+    data: SimulationData | None = None,
+) -> Resummed | ThermalResummed:
+    """An equation of state from the orders up to `terms` (default: all).
+
+    `data` serves only to fit the pole in `asymptotic:i,j,b=fit`.
+
+    >>> from virialkit.literature import virial
+    >>> round(resum(virial("clisby-mccoy-2006", dim=3), "branch-point").radius, 3)
+    0.716
+    """
+    if not isinstance(series, VirialSeries | ThermalSeries):
+        raise InputError(
+            f"Expected a VirialSeries or a ThermalSeries, not {type(series).__name__}."
+        )
+    series = series if terms is None else series.up_to(terms)
+    chosen = parse_method(method, series, data) if isinstance(method, str) else method
+    if not isinstance(chosen, Approximant | Auto):
+        raise InputError(f"Expected a method such as Pade(3, 3) or 'auto', not {method!r}.")
+    chosen, rivals = chosen.select(series) if isinstance(chosen, Auto) else (chosen, [])
+    if isinstance(series, ThermalSeries):
+        thermal = ThermalResummed(series, chosen, rivals)
+        for temperature in series.temperatures.tolist():
+            for note in thermal.at(temperature).notes:
+                warn(f"At T = {temperature:g}: {note}")
+        return thermal
+    model = Resummed(series, chosen, rivals)
+    for note in model.notes:
+        warn(note)
+    return model

@@ -1,0 +1,294 @@
+"""Equations of state built from a series by an approximant."""
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from flint import fmpq, fmpq_poly
+
+from virialkit.approximants.base import Approximant
+from virialkit.approximants.form import Form, Singularity, rational, to_float
+from virialkit.approximants.rational import Truncated
+from virialkit.arrays import Floats
+from virialkit.eos import Domain, EquationOfState
+from virialkit.errors import NoApproximantError, OutOfRangeError
+from virialkit.geometry import close_packing, particle_volume
+from virialkit.series import ThermalSeries, VirialSeries
+from virialkit.series.virial import require_orders
+from virialkit.taylor import Jet, horner, value_of
+from virialkit.uncertainty import Estimate
+
+Series = TypeVar("Series", VirialSeries, ThermalSeries)
+DRAWS = 200
+
+
+class _FromSeries(EquationOfState, Generic[Series]):
+    """`rivals` are the other good methods, whose spread becomes part of the band."""
+
+    series: Series
+
+    def __init__(
+        self,
+        series: Series,
+        method: Approximant,
+        rivals: Sequence[Approximant] = (),
+        draw_count: int = DRAWS,
+    ) -> None:
+        self.method = method.completed(series.orders[-1], series.dim)
+        require_orders(series.orders, self.method.order, self.method.spec)
+        self.series, self.rivals, self.draw_count = series, tuple(rivals), draw_count
+        span = None
+        if isinstance(series, ThermalSeries):
+            span = float(series.temperatures[0]), float(series.temperatures[-1])
+        domain = Domain(series.dim, series.hard_core, temperatures=span)
+        super().__init__(f"{self.method.spec} of {series.label}", domain)
+
+    @abstractmethod
+    def _rebuilt(self, series: Series, method: Approximant) -> Self: ...
+
+    def _attempt(self, series: Series, method: Approximant) -> Self | None:
+        try:
+            return self._rebuilt(series, method)
+        except NoApproximantError:
+            return None
+
+    @cached_property
+    def _draws(self) -> tuple[Self | None, ...]:
+        used = self.series.up_to(max(2, self.method.order))
+        return tuple(self._attempt(series, self.method) for series in used.draws(self.draw_count))
+
+    @cached_property
+    def _alternatives(self) -> tuple[Self, ...]:
+        return tuple(filter(None, (self._attempt(self.series, rival) for rival in self.rivals)))
+
+    def draws(self) -> tuple[Self | None, ...]:
+        return self._draws
+
+    def alternatives(self) -> tuple[Self, ...]:
+        return self._alternatives
+
+    @property
+    def failed_share(self) -> float:
+        """Of the resampled series, the share for which the approximant does not exist."""
+        return self.draws().count(None) / max(1, len(self.draws()))
+
+    def cited(self, name: str, sources: Sequence[str], fitted: tuple[float, float]) -> Self:
+        """The same equation as a published one."""
+        entry = copy.copy(self)
+        entry.name, entry._sources = name, tuple(sources)
+        entry.domain = Domain(**vars(self.domain) | {"fitted": fitted})
+        return entry
+
+
+class Resummed(_FromSeries[VirialSeries]):
+    """One isotherm, with its approximant's parameters, singularities and predictions."""
+
+    def __init__(
+        self,
+        series: VirialSeries,
+        method: Approximant,
+        rivals: Sequence[Approximant] = (),
+        draw_count: int = DRAWS,
+    ) -> None:
+        super().__init__(series, method, rivals, draw_count)
+        count = max(0, self.method.order - 1)
+        exact = np.diag(series.packing_covariance)[:count] == 0
+        terms = zip(series.packing[:count].tolist(), exact, strict=True)
+        z = fmpq_poly([1, *(rational(value, tidy=is_exact) for value, is_exact in terms)])
+        self.form = self.method.fit(z, series.dim)
+
+    def _rebuilt(self, series: VirialSeries, method: Approximant) -> Self:
+        return type(self)(series, method)
+
+    def z(self, eta: Any, temperature: Any) -> Any:
+        return self.form.evaluate(eta, self.form.float_blocks)
+
+    def checked_temperature(self, temperature: Any) -> Floats | None:
+        own = self.series.temperature
+        given = super().checked_temperature(own if temperature is None else temperature)
+        if own is not None and given is not None and not np.allclose(given, own):
+            raise OutOfRangeError(
+                f"{self.name} is the isotherm T = {own:g}, and has no other states."
+            )
+        return given
+
+    @property
+    def is_isotherm(self) -> bool:
+        return not self.series.is_hard_spheres
+
+    def first_pole(self, temperature: Floats | None) -> float:
+        return self.form.first_pole
+
+    def scaled_series(self, count: int, base: float, temperature: Floats | None) -> Floats:
+        return self.form.scaled_series(count, base)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: to_float(value) for name, value in self.form.parameters.items()}
+
+    @property
+    def singularities(self) -> tuple[Singularity, ...]:
+        """All poles and branch points in eta, nearest first."""
+        return self.form.singularities
+
+    @property
+    def radius(self) -> float:
+        """Of convergence of this function's series, in eta. Spurious poles count."""
+        return min((abs(position) for _, position in self.form.positions), default=math.inf)
+
+    @property
+    def roots(self) -> tuple[complex, ...]:
+        """Every solution for b, if the asymptotic expansion method had to solve for it."""
+        return self.form.pole_candidates
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a user should know: reductions, and a singularity inside the physical range."""
+        pole = self.form.first_pole
+        if pole >= close_packing(self.dim) * (1 - 1e-12):
+            return self.form.notes
+        found = next(point for point in self.singularities if point.position == pole)
+        kind = f"spurious {found.kind}" if found.spurious else found.kind
+        inside = f"{self.name} has a {kind} at eta = {pole:.6g}, inside the physical range."
+        return *self.form.notes, inside
+
+    def signed_logarithms(self, order: int) -> tuple[Floats, Floats]:
+        """sign(b_n) and ln|b_n| for n = 2..order, which exist where b_n itself would overflow."""
+        terms = self.form.series(order)[1:]
+        signs = [0.0 if 0 in term else 1.0 if term > 0 else -1.0 for term in terms]
+        logs = [
+            float(abs(t).log()) if sign else -math.inf for t, sign in zip(terms, signs, strict=True)
+        ]
+        return np.array(signs), np.array(logs)
+
+    def _estimate_own(self, function: Any) -> Estimate:
+        """For quantities that mean nothing to a rival approximant."""
+        value = np.asarray(function(self), dtype=float)
+        rows = [
+            np.full(value.shape, np.nan) if draw is None else function(draw)
+            for draw in self.draws()
+        ]
+        return Estimate.from_draws(value, np.array(rows))
+
+    def parameter_estimates(self, names: Sequence[str] | None = None) -> dict[str, Estimate]:
+        return {
+            name: self._estimate_own(
+                lambda model, name=name: to_float(model.form.parameters.get(name, fmpq(0)))
+            )
+            for name in self.form.parameters
+            if names is None or name in names
+        }
+
+    def singularity_estimates(self) -> list[Estimate]:
+        """[re, im] of each singularity, matched in every draw to the nearest one of its kind."""
+
+        def nearest(model: Resummed, point: Singularity) -> list[float]:
+            own = [at for kind, at in model.form.positions if kind == point.kind]
+            at = min(
+                own, key=lambda at: abs(at - point.position), default=complex(math.nan, math.nan)
+            )
+            return [at.real, at.imag]
+
+        return [
+            self._estimate_own(lambda model, p=p: nearest(model, p)) for p in self.singularities
+        ]
+
+    def radius_estimate(self) -> Estimate:
+        return self._estimate_own(lambda model: model.radius)
+
+
+class ThermalResummed(_FromSeries[ThermalSeries]):
+    """An approximant refitted at every temperature, which gives thermal properties too."""
+
+    # The parameters are exact rational functions of the coefficients, so differences over so tiny
+    # a step give their derivatives to far beyond the last bit of a float.
+    _STEP = fmpq(1, 2**64)
+
+    def __init__(
+        self,
+        series: ThermalSeries,
+        method: Approximant,
+        rivals: Sequence[Approximant] = (),
+        draw_count: int = DRAWS // 2,
+    ) -> None:
+        super().__init__(series, method, rivals, draw_count)
+        self._used = series.up_to(max(2, self.method.order))
+        self._forms: dict[tuple[float, int], Form] = {}
+
+    def _rebuilt(self, series: ThermalSeries, method: Approximant) -> Self:
+        return type(self)(series, method)
+
+    def at(self, temperature: float | None = None) -> Resummed:
+        """One isotherm, with its parameters and singularities."""
+        return Resummed(self.series.at(temperature), self.method, self.rivals)
+
+    def _packing_terms(self, temperature: Floats) -> Floats:
+        """Taylor coefficients in T of b_n, as [order, term, *temperature.shape]."""
+        scale = np.outer(
+            particle_volume(self.dim) ** (1.0 - np.array(self._used.orders)), [1, 1, 0.5]
+        )
+        return np.asarray((self._used.derivatives(temperature).T * scale.T).T)
+
+    def _forms_at(self, temperatures: Floats, side: int = 0) -> list[Form]:
+        """The fits at T + side * step, for a flat list of temperatures."""
+        if len(self._forms) > 10_000:
+            self._forms.clear()
+        new = [t for t in temperatures.tolist() if (t, side) not in self._forms]
+        for t, terms in zip(
+            new, np.moveaxis(self._packing_terms(np.array(new)), -1, 0) if new else (), strict=True
+        ):
+            z = [horner([*map(rational, row)], side * self._STEP) for row in terms.tolist()]
+            try:
+                self._forms[t, side] = self.method.fit(
+                    fmpq_poly([1, *z]).truncate(self.method.order), self.dim
+                )
+            except NoApproximantError as error:
+                raise type(error)(f"At T = {t:g}: {error}") from None
+        return [self._forms[t, side] for t in temperatures.tolist()]
+
+    def first_pole(self, temperature: Floats | None) -> Floats | float:
+        if temperature is None:
+            temperature = self.checked_temperature(None)
+        distinct, back = np.unique(np.asarray(temperature), return_inverse=True)
+        if isinstance(self.method, Truncated):
+            self._used.derivatives(
+                distinct[[0, -1]] if distinct.size else distinct
+            )  # checks the range
+            return math.inf
+        return np.array([form.first_pole for form in self._forms_at(distinct)])[back]
+
+    def z(self, eta: Any, temperature: Any) -> Any:
+        t = np.asarray(value_of(temperature))
+        count = len(temperature.terms) if isinstance(temperature, Jet) else 1
+
+        def coefficient(terms: Floats) -> Any:
+            return Jet(list(terms[:count])) if isinstance(temperature, Jet) else terms[0]
+
+        if isinstance(self.method, Truncated):  # linear in the coefficients, so nothing is fitted
+            return horner([1.0, *map(coefficient, self._packing_terms(t))], eta)
+        distinct, back = np.unique(t, return_inverse=True)
+        sides = [self._forms_at(distinct, side) for side in ((0, -1, 1) if count > 1 else (0,))]
+        blocks = {
+            name: [coefficient(terms[:, back]) for terms in self._block_terms(name, sides)]
+            for name in sides[0][0].blocks
+        }
+        return sides[0][0].evaluate(eta, blocks)
+
+    def _block_terms(self, name: str, sides: list[list[Form]]) -> Floats:
+        """[entry, term, temperature] of one block."""
+        length = max(len(form.blocks[name]) for forms in sides for form in forms)
+        terms = np.zeros((length, 3, len(sides[0])))
+        for column, forms in enumerate(zip(*sides, strict=True)):
+            terms[: len(forms[0].blocks[name]), 0, column] = forms[0].float_blocks[name]
+            if len(forms) > 1:
+                padded = [form.blocks[name] + [fmpq(0)] * length for form in forms]
+                for entry, middle, below, above in zip(range(length), *padded, strict=False):
+                    terms[entry, 1, column] = to_float((above - below) / (2 * self._STEP))
+                    terms[entry, 2, column] = to_float(
+                        (above + below - 2 * middle) / (2 * self._STEP**2)
+                    )
+        return terms
