@@ -1,19 +1,17 @@
 """Hand out ranges of batches to workers until a budget is spent."""
 
+import functools
 import math
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
 
 from virialkit.jobs.budget import Budget
-from virialkit.jobs.signals import StopRequest
+from virialkit.jobs.pool import Pool
 from virialkit.jobs.tally import Chunk, Tally
 
 FEWEST_BATCHES = 16  # for an error bar that is itself good to a fifth
 _FEWEST_TIMED_BATCHES = 4  # what even a spent time budget waits for
-_ATTEMPTS = 4
-_GRACE_SECONDS = 0.3
 
 
 @dataclass
@@ -65,20 +63,11 @@ def drive(
     tasks: Sequence[Task],
     budget: Budget,
     deadline: float,
-    executor: Executor,
-    workers: int,
+    pool: Pool,
     chunk_seconds: float,
-    stop: StopRequest,
     observe: Callable[[], None],
 ) -> None:
-    """Update the tasks' tallies, calling `observe` at least ten times a second.
-
-    A chunk whose worker is lost is issued again. `deadline` is on the monotonic clock.
-    """
-    running: dict[Future[Chunk], tuple[Task, int, int, int]] = {}
-
-    def submit(task: Task, first: int, count: int, attempt: int) -> None:
-        running[executor.submit(task.run, first, count)] = task, first, count, attempt
+    """Update the tasks' tallies. `deadline` is on the monotonic clock."""
 
     def issue() -> bool:
         remaining = deadline - time.monotonic()
@@ -89,34 +78,8 @@ def drive(
         seconds = min(chunk_seconds, max(remaining / 3, chunk_seconds / 20))
         fitting = seconds / task.batch_seconds if task.batch_seconds else 1
         count = int(max(1, min(fitting, task.wanted(budget, remaining <= 0), 2 * task.issued)))
-        submit(task, task.issued, count, 1)
+        pool.submit(functools.partial(task.receive, task.issued), task.run, task.issued, count)
         task.issued += count
         return True
 
-    def collect(timeout: float) -> None:
-        for future in wait(running, timeout, FIRST_COMPLETED).done:
-            task, first, count, attempt = running.pop(future)
-            try:
-                task.receive(first, future.result())
-            except (Exception, CancelledError):
-                if attempt == _ATTEMPTS:
-                    raise
-                if stop.signum is None:
-                    submit(task, first, count, attempt + 1)
-
-    try:
-        while stop.signum is None:
-            while len(running) < 2 * workers and issue():
-                pass
-            if not running:
-                return
-            collect(0.1)
-            observe()
-        for future in [future for future in running if future.cancel()]:
-            del running[future]
-        patience = time.monotonic() + _GRACE_SECONDS
-        while running and time.monotonic() < patience:
-            collect(0.05)
-    finally:
-        for future in running:
-            future.cancel()
+    pool.run(issue, observe)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from virialkit.errors import FileFormatError, InputError, OutputError, warn
+from virialkit.jobs.budget import Budget
 from virialkit.version import __version__
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -24,6 +25,12 @@ MAX_DOCUMENT_BYTES = 2**31
 def software_versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "numba")}
     return {"virialkit": __version__, "python": platform.python_version(), **libraries}
+
+
+def run_settings(budget: Budget, workers: int, note: str | None) -> dict[str, Any]:
+    """What a file records of each command that added to it."""
+    limits = {key: limit for key, limit in vars(budget).items() if limit is not None}
+    return limits | {"workers": workers, "note": note, "versions": software_versions()}
 
 
 def read_document(path: PathLike, parsers: dict[str, Callable[[dict[str, Any]], Parsed]]) -> Parsed:
@@ -136,3 +143,20 @@ def claim_output(path: PathLike, *, may_exist: bool, hint: str = "--force") -> I
         with contextlib.suppress(OSError):
             lock_path.unlink()
         lock.release()
+
+
+def claim_run_output(
+    path: PathLike | None, resume: bool, overwrite: bool
+) -> contextlib.AbstractContextManager[Output | None]:
+    if path is not None:
+        return claim_output(path, may_exist=resume or overwrite, hint="--resume or --force")
+    if resume:
+        raise InputError("To resume, name the run's file with --out.")
+    return contextlib.nullcontext()
+
+
+def check_output(path: PathLike | None, *, overwrite: bool) -> None:
+    """Fail before the work whose result could not be kept."""
+    if path is not None:
+        with claim_output(path, may_exist=overwrite):
+            pass

@@ -29,6 +29,20 @@ def seeded_state(key: Array, counter: int) -> Array:
     return state
 
 
+@stage
+def scalar_state(key: Array, counter: int) -> Array:
+    """A single SplitMix64 generator, for kernels that cannot use lanes."""
+    state = np.empty(1, np.uint64)
+    state[0] = mix(mix(key[0] + np.uint64(counter) * _GOLDEN) ^ key[1])
+    return state
+
+
+@inline
+def scalar_uniform(state: Array) -> float:
+    state[0] += _GOLDEN
+    return float(np.int64(mix(state[0]) >> np.uint64(11))) * 2.0**-53
+
+
 @inline
 def random_bits(state: Array) -> Vector:
     a, b, c, d = load(state, 0), load(state, 1), load(state, 2), load(state, 3)

@@ -1,0 +1,86 @@
+"""Periodic boxes, and the lattices from which a simulation starts."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from virialkit.arrays import Floats
+from virialkit.errors import InputError, require_integer
+
+_SIMPLE = ((0, 0, 0),)
+_CENTRED = ((0, 0, 0), (0.5, 0.5, 0))
+_BCC = ((0, 0, 0), (0.5, 0.5, 0.5))
+_FCC = (*_CENTRED, (0.5, 0, 0.5), (0, 0.5, 0.5))
+
+
+class Lattice(NamedTuple):
+    repeats: tuple[int, ...]  # unit cells along each axis
+    basis: tuple[tuple[float, ...], ...]
+    shape: tuple[float, ...]  # the box's sides at unit volume
+
+    @property
+    def sites(self) -> int:
+        return math.prod(self.repeats) * len(self.basis)
+
+    @property
+    def spacing(self) -> float:
+        """Between nearest neighbours, at unit volume."""
+        cell = np.divide(self.shape, self.repeats)
+        offsets = np.array(self.basis)[1:, : len(cell)] * cell
+        return float(min([*cell, *np.linalg.norm(offsets, axis=1)]))
+
+    def positions(self, particles: int, box: Floats) -> Floats:
+        """With any vacancies spread evenly, and a zero third coordinate for disks."""
+        site = np.arange(particles) * self.sites // particles
+        cells = np.unravel_index(site // len(self.basis), self.repeats)
+        positions = np.array(self.basis, dtype=float)[site % len(self.basis)]
+        for axis, cell in enumerate(cells):
+            positions[:, axis] = (positions[:, axis] + cell + 0.25) * box[axis] / self.repeats[axis]
+        return positions
+
+    def bragg_vector(self, box: Floats) -> Floats:
+        """A wave vector at which all the sites scatter in phase."""
+        indices = (2, 0, 0) if len(self.basis) > 1 else (1, 0, 0)
+        indices = (
+            (1, 1, 1)
+            if self.basis in (_CENTRED, _FCC)
+            else (1, 1, 0)
+            if self.basis == _BCC
+            else indices
+        )
+        return np.asarray(2 * np.pi * np.multiply(indices, (*self.repeats, 0)[:3]) / box)
+
+
+def matched_lattice(counts: Sequence[int], dim: int) -> Lattice:
+    """NX x NY disks on a triangular lattice, or NX x NY x NZ face-centred cubic cells."""
+    counts = [require_integer("A lattice count", count, 1) for count in counts]
+    if len(counts) != dim:
+        raise InputError(
+            f"In {dim} dimensions the lattice is {','.join(['NX', 'NY', 'NZ'][:dim])}."
+        )
+    if dim == 2 and counts[1] % 2:
+        raise InputError(f"A periodic triangular lattice needs an even NY, not {counts[1]}.")
+    sides = np.array(counts, dtype=float) * ([1, math.sqrt(3) / 2] if dim == 2 else 1)
+    shape = tuple((sides / sides.prod() ** (1 / dim)).tolist())
+    if dim == 2:
+        return Lattice((counts[0], counts[1] // 2), _CENTRED, shape)
+    return Lattice(tuple(counts), _FCC, shape)
+
+
+def roomiest_lattice(particles: int, dim: int) -> Lattice:
+    """The lattice in a square or cubic box that keeps this many particles farthest apart."""
+
+    def candidates() -> Iterator[Lattice]:
+        for basis in (_CENTRED, _SIMPLE) if dim == 2 else (_FCC, _BCC, _SIMPLE):
+            cells = particles / len(basis)
+            side = cells ** (1 / dim)
+            span = range(max(1, int(0.7 * side)), int(1.45 * side) + 2)
+            for leading in itertools.product(span, repeat=dim - 1):
+                yield Lattice(
+                    (*leading, math.ceil(cells / math.prod(leading))), basis, (1.0,) * dim
+                )
+
+    return max(candidates(), key=lambda lattice: (round(lattice.spacing, 12), -lattice.sites))
