@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from virialkit.cli import virial
+from virialkit.cli import listing, resum, simulate, thermodynamics, virial
 from virialkit.errors import VirialkitError, VirialkitWarning
 from virialkit.report.table import printable
 from virialkit.version import __version__
@@ -19,8 +19,19 @@ app = Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (virial.virial, virial.merge):
-    app.command()(command)
+COMMANDS = {
+    "virial": virial.virial,
+    "merge": virial.merge,
+    "resum": resum.resum,
+    "scan": resum.scan,
+    "eos": thermodynamics.eos,
+    "phases": thermodynamics.phases,
+    "compare": thermodynamics.compare,
+    "simulate": simulate.simulate,
+    "list": listing.list_names,
+}
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_command)
 
 
 def _print_version(asked: bool) -> None:

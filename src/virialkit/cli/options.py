@@ -63,6 +63,10 @@ Terms = Annotated[int | None, Option("--terms", help="Use the orders up to this 
 Data = Annotated[
     str | None, Option("--data", metavar="FILE", help="Simulation data: a file or a built-in set.")
 ]
+Variable = Annotated[
+    str | None,
+    Option("--variable", help="eta or density: the first column of data with no header."),
+]
 Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw a PNG, PDF or SVG.")]
 Sigma = Annotated[float | None, Option("--sigma", help="sigma in angstrom, for real units.")]
 Epsilon = Annotated[float | None, Option("--epsilon", help="epsilon/k in K; -T is then in K.")]
@@ -86,6 +90,11 @@ def numbers(option: str, items: list[str] | None, *, geometric: bool = False) ->
         except ValueError:
             raise InputError(f"{option} takes a number or LOW:HIGH:COUNT, not {item!r}.") from None
     return values
+
+
+def temperature_list(items: list[str] | None) -> list[float] | None:
+    """A range of temperatures is evenly spaced in ln T, as interpolation likes it."""
+    return numbers("-T", items, geometric=True) or None
 
 
 def order_range(text: str) -> range:

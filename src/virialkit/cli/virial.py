@@ -1,15 +1,12 @@
 """`virial` and `merge`."""
 
-import contextlib
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from virialkit import coefficients
 from virialkit.cli import options
+from virialkit.cli.inputs import locate
 from virialkit.cli.printing import (
     Printer,
     command_line,
@@ -17,22 +14,15 @@ from virialkit.cli.printing import (
     progress_display,
     seconds_left,
 )
-from virialkit.coefficients.results import load_result
-from virialkit.errors import OutputError
+from virialkit.cli.running import printing_unsaved, workers_on
+from virialkit.cli.simulate import print_simulation
+from virialkit.files import documents
 from virialkit.files.potentials import parse_potential
-from virialkit.jobs.executors import dask_executor
 from virialkit.report.coefficients import coefficient_record, coefficient_table
 
 
-@contextlib.contextmanager
-def workers_on(
-    scheduler: str | None, workers: int | None
-) -> Iterator[tuple[Executor | None, int | None]]:
-    if scheduler is None:
-        yield None, workers
-        return
-    with dask_executor(scheduler) as (executor, threads):
-        yield executor, threads if workers is None else workers
+def _print_result(printer: Printer, result: coefficients.VirialResult) -> None:
+    printer.emit(coefficient_record(result), [coefficient_table(result)])
 
 
 def virial(
@@ -59,47 +49,49 @@ def virial(
 ) -> None:
     """Compute virial coefficients from a pair potential (for 10 s, if no budget is given)."""
     printer, chosen = Printer(as_json, as_csv), parse_potential(potential, dim)
-    try:
-        with (
-            workers_on(scheduler, workers) as (executor, count),
-            progress_display(coefficient_table) as progress,
-        ):
-            result = coefficients.compute_virial(
-                chosen,
-                options.order_range(order),
-                temperatures=options.numbers("-T", temperatures, geometric=True) or None,
-                seconds=seconds_left(seconds),
-                samples=samples,
-                rtol=rtol,
-                seed=seed,
-                stream=stream,
-                workers=count,
-                executor=executor,
-                out=out,
-                resume=resume,
-                overwrite=force,
-                units=options.real_units(sigma, epsilon),
-                progress=progress,
-                note=command_line(),
-            )
-    except OutputError as error:
-        if isinstance(error.result, coefficients.VirialResult):
-            printer.emit(coefficient_record(error.result), [coefficient_table(error.result)])
-        raise
-    printer.emit(coefficient_record(result), [coefficient_table(result)])
+    with (
+        printing_unsaved(lambda result: _print_result(printer, result)),
+        workers_on(scheduler, workers) as (executor, count),
+        progress_display(coefficient_table) as progress,
+    ):
+        result = coefficients.compute_virial(
+            chosen,
+            options.order_range(order),
+            temperatures=options.temperature_list(temperatures),
+            seconds=seconds_left(seconds),
+            samples=samples,
+            rtol=rtol,
+            seed=seed,
+            stream=stream,
+            workers=count,
+            executor=executor,
+            out=out,
+            resume=resume,
+            overwrite=force,
+            units=options.real_units(sigma, epsilon),
+            progress=progress,
+            note=command_line(),
+        )
+    _print_result(printer, result)
     exit_if_stopped(result.stopped_by)
 
 
 def merge(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Results of `virial --out`.")],
+    files: Annotated[
+        list[str],
+        Argument(metavar="FILE...", help="Results of `virial` or `simulate`, or shipped ones."),
+    ],
     out: options.OutFile = None,
     force: options.Force = False,
     as_json: options.Json = False,
     as_csv: options.Csv = False,
 ) -> None:
-    """Combine independent runs of the same potential and temperatures."""
+    """Combine independent runs of the same physics."""
     printer = Printer(as_json, as_csv)
-    result = coefficients.merge([load_result(file) for file in files])
+    result = documents.merge([documents.load(locate(file)) for file in files])
     if out is not None:
         result.save(out, overwrite=force)
-    printer.emit(coefficient_record(result), [coefficient_table(result)])
+    if isinstance(result, coefficients.VirialResult):
+        _print_result(printer, result)
+    else:
+        print_simulation(printer, result)

@@ -3,9 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from virialkit.uncertainty import format_uncertain
 
@@ -57,6 +57,14 @@ class Table:
         rows = [[row[k] for k in used] for row in self.rows]
         return Table(self.title, [self.columns[k] for k in used], rows, self.notes)
 
+    def transposed(self, start: int, end: int) -> "Table":
+        """Some rows as columns, for tables too wide for a terminal."""
+        header, *rows = zip(self.columns, *self.rows[start:end], strict=True)
+        shown = [[show(cell) for cell in row] for row in rows]
+        return Table(
+            self.title, [*map(show, header)], shown, self.notes if end >= len(self.rows) else ()
+        )
+
     def is_text(self, column: int) -> bool:
         return any(isinstance(row[column], str) for row in self.rows)
 
@@ -90,3 +98,25 @@ class Table:
         for row in self.rows:
             table.add_row(*(Text(show(cell)) for cell in row))
         return table
+
+
+def records_table(
+    title: str, records: Sequence[Mapping[str, Any]], notes: Sequence[str] = ()
+) -> Table:
+    """A column for each key that holds single values; `x_stderr` joins `x`. Empty ones are dropped."""
+    keys = dict.fromkeys(key for record in records for key in record)
+    columns = [
+        key
+        for key in keys
+        if not key.endswith("_stderr")
+        and not any(isinstance(r.get(key), list | tuple | dict) for r in records)
+    ]
+
+    def cell(record: Mapping[str, Any], key: str) -> Cell:
+        value: Cell = record.get(key)
+        if isinstance(value, float) and f"{key}_stderr" in record:
+            return Uncertain(value, record[f"{key}_stderr"])
+        return value
+
+    rows = [[cell(record, key) for key in columns] for record in records]
+    return Table(title, columns, rows, notes).without_empty_columns()

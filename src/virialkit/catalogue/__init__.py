@@ -1,0 +1,18 @@
+"""Published equations of state. Importing each module enters its equations."""
+
+from virialkit.catalogue import approximants, attractive, hard_cores, liu
+from virialkit.catalogue.computed import computed, computed_isotherms
+from virialkit.catalogue.liu_fit import fit_liu
+from virialkit.catalogue.registry import model, model_names
+
+__all__ = [
+    "approximants",
+    "attractive",
+    "computed",
+    "computed_isotherms",
+    "fit_liu",
+    "hard_cores",
+    "liu",
+    "model",
+    "model_names",
+]

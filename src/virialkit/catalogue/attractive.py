@@ -1,0 +1,85 @@
+"""Fluids with attraction."""
+
+from typing import Any
+
+import numpy as np
+
+from virialkit.approximants import Augmented, Split, resum
+from virialkit.catalogue.computed import computed
+from virialkit.catalogue.registry import register
+from virialkit.eos import Domain, EquationOfState
+from virialkit.eos.formulas import ALL_TEMPERATURES, HelmholtzFormula
+from virialkit.errors import InputError, require_positive
+from virialkit.geometry import check_dimension, particle_volume
+from virialkit.potentials import Yukawa
+from virialkit.specs import format_spec
+from virialkit.taylor import Jet, choose, horner, value_of
+
+
+@register("van-der-waals")
+def van_der_waals(a: float = 3, b: float = 1 / 3, dim: int = 3) -> EquationOfState:
+    """Z = 1/(1 - b rho) - a rho/T; by default the critical point is T = 8/3, rho = 1."""
+    volume = particle_volume(check_dimension(dim))
+    attraction = 0.0 if a == 0 else require_positive("a", a) / volume
+    crowding = require_positive("b", b) / volume
+
+    def helmholtz(eta: Any, temperature: Any) -> Any:
+        return -np.log1p(-crowding * eta) - attraction * eta / temperature
+
+    domain = Domain(dim, hard_core=False, pole=1 / crowding, temperatures=ALL_TEMPERATURES)
+    return HelmholtzFormula(
+        format_spec("van-der-waals", a=a, b=b), domain, helmholtz, ["VanDerWaals1873"]
+    )
+
+
+def _log_remainder(x: Any) -> Any:
+    """(-ln(1 - x) - x)/x^2, smooth through zero."""
+    terms = 40 + (len(x.terms) if isinstance(x, Jet) else 0)
+    is_small = abs(value_of(x)) < 0.25
+    series = horner([1 / (k + 2) for k in range(terms)], x)
+    return series if np.all(is_small) else choose(is_small, series, (-np.log1p(-x) - x) / x**2)
+
+
+@register("msa-yukawa")
+def mean_spherical(z: float = 1.8) -> EquationOfState:
+    """The mean spherical approximation for the Yukawa fluid, on Carnahan-Starling spheres."""
+    decay = np.exp(-require_positive("z", z))
+
+    def curvature(x: Any) -> Any:
+        """F(x)/x^2, so that the paper's division by eta can be done by hand."""
+        return _log_remainder(2 * x) + 2 * _log_remainder(x) - 1 / (1 - x)
+
+    def helmholtz(eta: Any, temperature: Any) -> Any:
+        void = 1 - eta
+        linear = 12 * eta * (1 + 2 * eta + (1 + eta / 2) * z)
+        cubic = void**2 * z**3 + 6 * eta * void * z**2 + 18 * eta**2 * z - 12 * eta * (1 + 2 * eta)
+        mixed = linear * decay + cubic
+        phi = mixed / (z**3 * void**2)
+        psi = (
+            z**2 * void**2 * (1 - decay) - 12 * eta * void * (1 - z / 2 - (1 + z / 2) * decay)
+        ) / mixed
+        strength = 6 / (phi**2 * z * temperature)
+        x, y = (1 + z * psi) * strength / z, psi * strength  # X/eta and Y/eta
+        slope = 1 / (1 - 2 * y * eta) + 2 / (1 - y * eta) - (2 - y * eta) / (1 - y * eta) ** 2
+        higher = x**2 * curvature(x * eta) - y**2 * curvature(y * eta) - (x - y) * y * slope
+        first = linear * z / (mixed * temperature)
+        return eta * (4 - 3 * eta) / void**2 - first - z**3 / 6 * eta * higher
+
+    domain = Domain(3, fitted=(0, 0.5), temperatures=ALL_TEMPERATURES)
+    return HelmholtzFormula(
+        format_spec("msa-yukawa", z=z), domain, helmholtz, ["DuhMierYTeran1997"]
+    )
+
+
+@register("augmented-yukawa")
+def augmented_yukawa(order: int = 6, method: str = "rescaled") -> EquationOfState:
+    """The augmented expansion for z = 1.8, on coefficients that virialkit computed for z0 = 4.
+
+    Six orders are the most that are resolved from T = 1 up. `method=truncated` is the paper's form.
+    """
+    if not isinstance(method, str):
+        raise InputError(f"The method must be a name such as truncated, not {method!r}.")
+    reference = resum(computed("yukawa-4").series, method, terms=order)
+    fitted = reference.cited(reference.name, [], (0, 0.9 * particle_volume(3)))
+    name = format_spec("augmented-yukawa", order=order, method=method)
+    return Augmented(fitted, Split(Yukawa(1.8), Yukawa(4)).mean_field, name)

@@ -1,0 +1,42 @@
+"""Results that virialkit itself computed, shipped as ordinary result files."""
+
+import functools
+from pathlib import Path
+
+from virialkit.coefficients import VirialResult
+from virialkit.coefficients.results import load_result
+from virialkit.errors import UnknownNameError
+from virialkit.simulation import SimulationResult
+from virialkit.simulation.results import load_simulation
+
+COMPUTED = Path(__file__).parent / "data"
+
+COMPUTED_COEFFICIENTS = {
+    "yukawa-4": "the near-neighbour Yukawa fluid, z = 4, for T = 0.8 to 3",
+    "yukawa-1.8": "the Yukawa fluid, z = 1.8, for T = 0.8 to 3",
+    "hard-disk-b11": "B11 of hard disks",
+}
+COMPUTED_ISOTHERMS = {
+    "yukawa-4-isotherms": "the near-neighbour Yukawa fluid at T = 1, 1.5 and 2",
+    "yukawa-1.8-isotherms": "the Yukawa fluid at T = 1, 1.5 and 2, outside coexistence",
+    "hard-sphere-isotherm": "hard spheres, for their g(r)",
+}
+
+
+def computed_path(name: str) -> Path:
+    """The shipped file, which `merge` can extend like any other."""
+    if name not in COMPUTED_COEFFICIENTS | COMPUTED_ISOTHERMS:
+        raise UnknownNameError("computed result", name, COMPUTED_COEFFICIENTS | COMPUTED_ISOTHERMS)
+    return COMPUTED / f"{name}.json"
+
+
+@functools.cache
+def computed(name: str) -> VirialResult:
+    """Shipped coefficients, with the command, seed and CPU time behind each."""
+    return load_result(computed_path(name))
+
+
+@functools.cache
+def computed_isotherms(name: str) -> SimulationResult:
+    """Shipped simulations."""
+    return load_simulation(computed_path(name))

@@ -1,0 +1,67 @@
+"""Published equations of state by name."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from virialkit.eos import Domain, EquationOfState
+from virialkit.eos.formulas import ZFormula
+from virialkit.specs import build, parse_spec
+
+Factory = TypeVar("Factory", bound=Callable[..., EquationOfState])
+
+
+@dataclass(frozen=True)
+class Entry:
+    create: Callable[..., EquationOfState]  # its arguments, all optional, are the parameters
+    summary: str
+
+
+CATALOGUE: dict[str, Entry] = {}
+
+
+def register(name: str, summary: str | None = None) -> Callable[[Factory], Factory]:
+    """Enter a factory; its docstring is the summary unless one is given."""
+
+    def enter(create: Factory) -> Factory:
+        CATALOGUE[name] = Entry(create, summary or (create.__doc__ or "").partition("\n")[0])
+        return create
+
+    return enter
+
+
+def hard_core_model(
+    name: str,
+    *,
+    dim: int,
+    cite: str,
+    eta_max: float = math.inf,
+    eta_min: float = 0.0,
+    solid_above: float | None = None,
+) -> Callable[[Callable[[Any], Any]], Callable[[Any], Any]]:
+    """Enter a formula Z(eta) that has no pole below close packing."""
+
+    def enter(formula: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        domain = Domain(dim, fitted=(eta_min, eta_max), solid_above=solid_above)
+        register(name, formula.__doc__)(
+            lambda: ZFormula(name, domain, lambda eta, _: formula(eta), [cite])
+        )
+        return formula
+
+    return enter
+
+
+def model(spec: str, **parameters: Any) -> EquationOfState:
+    """A catalogue entry, with any parameters in its name or as keywords.
+
+    >>> float(model("van-der-waals:a=3", b=0.5).compressibility_factor(density=1, temperature=3))
+    1.0
+    """
+    name, positional, named = parse_spec(spec)
+    factories = {key: entry.create for key, entry in CATALOGUE.items()}
+    return build("model", factories, name, positional, named | parameters)
+
+
+def model_names() -> list[str]:
+    return sorted(CATALOGUE)

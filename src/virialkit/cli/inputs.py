@@ -1,0 +1,99 @@
+"""From the names on the command line to series, models and data."""
+
+import codecs
+import os
+from pathlib import Path
+
+from virialkit import catalogue, literature
+from virialkit.approximants import Augmented, Resummed, ThermalResummed, resum
+from virialkit.catalogue.computed import COMPUTED_COEFFICIENTS, COMPUTED_ISOTHERMS, computed_path
+from virialkit.catalogue.registry import CATALOGUE
+from virialkit.coefficients import VirialResult
+from virialkit.eos import EquationOfState
+from virialkit.errors import InputError, UnknownNameError
+from virialkit.files.coefficients import read_series
+from virialkit.files.documents import load
+from virialkit.files.states import read_states
+from virialkit.literature.coefficients import VIRIAL_SETS
+from virialkit.literature.simulations import SIMULATION_SETS, SimulationData
+from virialkit.series import ThermalSeries, VirialSeries
+from virialkit.simulation import SimulationResult
+
+
+def locate(name: str, in_folder: str = "result.json") -> Path:
+    """A path, a shipped result's name, or the folder that `run` wrote."""
+    if name in COMPUTED_COEFFICIENTS | COMPUTED_ISOTHERMS and not os.path.isfile(name):
+        return computed_path(name)
+    return Path(name, in_folder) if os.path.isdir(name) else Path(name)
+
+
+def _is_document(path: Path) -> bool:
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        head = file.read(64)
+    marks = codecs.BOM_UTF8 + codecs.BOM_UTF16_LE + b"\0 \t\r\n"
+    return head.lstrip(marks).startswith(b"{") or path.suffix == ".json"
+
+
+def _is_name(text: str, path: Path) -> bool:
+    """Neither an existing file nor spelled like one."""
+    return (
+        not os.path.exists(path)
+        and not path.suffix[1:].isalpha()
+        and os.sep not in text.partition(":")[0]
+    )
+
+
+def _check_dim(what: str, actual: int, asked: int | None) -> None:
+    if asked not in (None, actual):
+        raise InputError(f"{what} is for {actual} dimensions, not {asked}. Check --dim.")
+
+
+def find_series(
+    name: str, dim: int | None, convention: str | None, temperature: float | None
+) -> VirialSeries | ThermalSeries:
+    path = locate(name)
+    if name in VIRIAL_SETS and not os.path.isfile(name):
+        if dim is None:
+            raise InputError(f"The published set {name} needs a dimension: add --dim.")
+        return literature.virial(name, dim)
+    if _is_name(name, path):
+        raise UnknownNameError("series or file", name, [*VIRIAL_SETS, *COMPUTED_COEFFICIENTS])
+    if not _is_document(path):
+        return read_series(path, dim=dim, convention=convention, temperature=temperature)
+    item = load(path)
+    item = item.reference if isinstance(item, Augmented) else item
+    if not isinstance(item, VirialResult | Resummed | ThermalResummed):
+        raise InputError(f"{name} is a simulation, not a series.")
+    _check_dim(name, item.dim, dim)
+    return item.best_series if isinstance(item, VirialResult) else item.series
+
+
+def find_model(name: str) -> EquationOfState:
+    path = locate(name, "model.json")
+    is_entry = name.partition(":")[0].strip().lower() in CATALOGUE and not os.path.isfile(name)
+    if is_entry or _is_name(name, path):
+        return catalogue.model(name)
+    item = load(path)
+    if isinstance(item, SimulationResult):
+        raise InputError(f"{name} is a simulation, not a model. Give it to compare as --data.")
+    return resum(item.best_series) if isinstance(item, VirialResult) else item
+
+
+def find_data(
+    name: str, dim: int | None, variable: str | None = None, temperature: float | None = None
+) -> SimulationData:
+    path = locate(name, "simulation.json")
+    if name in SIMULATION_SETS and not os.path.isfile(name):
+        data = literature.simulation(name)
+    elif _is_name(name, path):
+        raise UnknownNameError("data set or file", name, [*SIMULATION_SETS, *COMPUTED_ISOTHERMS])
+    elif not _is_document(path):
+        data = read_states(path, dim=dim, variable=variable, temperature=temperature)
+    elif isinstance(item := load(path), SimulationResult):
+        data = item.data
+    else:
+        raise InputError(f"{name} holds no simulated states.")
+    _check_dim(name, data.dim, dim)
+    return data if temperature is None else data.at(temperature)

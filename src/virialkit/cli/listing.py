@@ -1,0 +1,42 @@
+"""`list`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from virialkit import catalogue
+from virialkit.cli import options
+from virialkit.cli.printing import Printer
+from virialkit.errors import UnknownNameError
+from virialkit.report.listing import everything
+from virialkit.report.table import records_table
+
+
+def list_names(
+    what: Annotated[
+        str | None, Argument(help="potentials, methods, series, data, models, or one model's name.")
+    ] = None,
+    bibtex: Annotated[
+        bool, Option("--bibtex", help="Print the models' citations as BibTeX.")
+    ] = False,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """What can be named: potentials, methods, series, data and models."""
+    printer, groups = Printer(as_json, as_csv), everything()
+    if what in groups:
+        groups = {what: groups[what]}
+    elif what in catalogue.model_names():
+        groups = {"models": [record for record in groups["models"] if record["name"] == what]}
+    elif what is not None:
+        raise UnknownNameError("group or model", what, [*groups, *catalogue.model_names()])
+    if bibtex:
+        models = (catalogue.model(record["name"]) for record in groups.get("models", ()))
+        print(
+            "\n\n".join(
+                dict.fromkeys(source.bibtex() for model in models for source in model.citations)
+            )
+        )
+        return
+    tables = [records_table(name.capitalize(), records) for name, records in groups.items()]
+    printer.emit(groups, tables, main=tables[-1])

@@ -1,0 +1,133 @@
+"""`resum` and `scan`."""
+
+from typing import Annotated
+
+import numpy as np
+from typer import Option
+
+from virialkit import approximants
+from virialkit.cli import options
+from virialkit.cli.inputs import find_data, find_series
+from virialkit.cli.printing import Printer
+from virialkit.errors import InputError, require_integer
+from virialkit.files.documents import save
+from virialkit.jobs.storage import check_output
+from virialkit.literature import hard_core_simulation
+from virialkit.literature.simulations import SimulationData
+from virialkit.report import plot
+from virialkit.report.figures import check_figure_path, new_figure, save_figure
+from virialkit.report.models import resummed_record, resummed_tables, scan_records
+from virialkit.report.table import records_table
+from virialkit.series import ThermalSeries, VirialSeries
+from virialkit.series.virial import MAX_SERIES_ORDER
+
+
+def _reference(
+    name: str | None, series: VirialSeries, variable: str | None
+) -> SimulationData | None:
+    if name is not None:
+        return find_data(name, series.dim, variable, series.temperature)
+    return hard_core_simulation(series.dim) if series.is_hard_spheres else None
+
+
+def resum(
+    series_name: options.SeriesName,
+    method: Annotated[
+        str,
+        Option(
+            "--method",
+            help="auto, truncated, pade:4,5, rescaled:6, branch-point:N=1,k=3, levin, or "
+            "asymptotic:-4,4 with perhaps ,b=0.91 or ,b=fit.",
+        ),
+    ] = "auto",
+    dim: options.Dim = None,
+    convention: options.Convention = None,
+    terms: options.Terms = None,
+    predict: Annotated[
+        int | None, Option("--predict", help="List coefficients up to this order.")
+    ] = None,
+    eta: options.Etas = None,
+    temperature: options.Temperature = None,
+    data: options.Data = None,
+    variable: options.Variable = None,
+    out: options.OutFile = None,
+    figure_path: options.Plot = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """Turn a virial series into an equation of state."""
+    printer, series = (
+        Printer(as_json, as_csv),
+        find_series(series_name, dim, convention, temperature),
+    )
+    check_output(out, overwrite=force)
+    check_figure_path(figure_path, overwrite=force)
+    if isinstance(series, ThermalSeries):
+        if temperature is None and eta and len(series.temperatures) > 1:
+            raise InputError(f"The series of {series.label} depends on temperature: give one (-T).")
+        thermal = approximants.resum(series, method, terms=terms)
+        shown = thermal.at(series.middle_temperature if temperature is None else temperature)
+        reference = _reference(data, shown.series, variable)
+    else:
+        thermal, reference = None, _reference(data, series, variable)
+        shown = approximants.resum(series, method, terms=terms, data=reference)
+    last = (
+        shown.method.order + 3
+        if predict is None
+        else require_integer("--predict", predict, 2, MAX_SERIES_ORDER)
+    )
+    record = resummed_record(shown, last, np.array(options.numbers("--eta", eta)))
+    if out:
+        save(thermal or shown, out, overwrite=force)
+    if figure_path:
+        figure, axes = new_figure(3 + (reference is not None), 2)
+        plot.isotherm(shown, data=reference, ax=axes[0])
+        plot.singularities(shown, ax=axes[1])
+        plot.signed_log(shown, predict or 150, ax=axes[2])
+        if reference is not None:
+            plot.deviation(shown, reference, ax=axes[3])
+        save_figure(figure, figure_path, overwrite=force)
+    tables = resummed_tables(record)
+    printer.emit(record, tables, main=tables[-1])
+
+
+def scan(
+    series_name: options.SeriesName,
+    family: Annotated[
+        str,
+        Option(
+            "--family",
+            help="asymptotic, fitted-b, pade, rescaled, branch-point, levin, truncated or all.",
+        ),
+    ] = "all",
+    dim: options.Dim = None,
+    convention: options.Convention = None,
+    terms: options.Terms = None,
+    temperature: options.Temperature = None,
+    data: options.Data = None,
+    variable: options.Variable = None,
+    errors: Annotated[bool, Option("--errors", help="Resample the series for error bars.")] = False,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """Build a whole family of approximants and rank it."""
+    printer, found = (
+        Printer(as_json, as_csv),
+        find_series(series_name, dim, convention, temperature),
+    )
+    series = found.at(temperature) if isinstance(found, ThermalSeries) else found
+    series = series if terms is None else series.up_to(terms)
+    reference = _reference(data, series, variable)
+    candidates = approximants.scan(series, family, data=reference)
+    records = scan_records(candidates, series.orders[-1] + 1, errors=errors)
+    basis = (
+        "deviation_%"
+        if family == "fitted-b"
+        else "held_out_%, the family's miss on the two highest orders"
+    )
+    notes = [f"Ranked by {basis}. The next coefficient is in the packing convention."]
+    if reference is not None:
+        notes.append(f"deviation_% is the mean |Z/Z_sim - 1| from {reference.label}.")
+    table = records_table(f"Family {family} of {series.label}, d = {series.dim}", records, notes)
+    printer.emit({"family": family, "dim": series.dim, "candidates": records}, [table])

@@ -1,0 +1,112 @@
+"""`simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from virialkit import simulation
+from virialkit.cli import options
+from virialkit.cli.printing import (
+    Printer,
+    command_line,
+    exit_if_stopped,
+    progress_display,
+    seconds_left,
+)
+from virialkit.cli.running import printing_unsaved, workers_on
+from virialkit.errors import InputError
+from virialkit.files.potentials import parse_potential
+from virialkit.files.states import write_xyz
+from virialkit.jobs.storage import check_output
+from virialkit.report import plot
+from virialkit.report.figures import check_figure_path, new_figure, save_figure
+from virialkit.report.simulations import simulation_record, simulation_table
+
+
+def print_simulation(printer: Printer, result: simulation.SimulationResult) -> None:
+    record = simulation_record(result)
+    printer.emit(record, [simulation_table(result, record["states"])])
+
+
+def _lattice(text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(count) for count in text.split(",")]
+    except ValueError:
+        raise InputError(f"--lattice takes NX,NY or NX,NY,NZ, not {text!r}.") from None
+
+
+def simulate(
+    potential: options.PotentialName,
+    eta: options.Etas = None,
+    density: options.Densities = None,
+    dim: options.Dim = None,
+    temperatures: options.Temperatures = None,
+    particles: Annotated[
+        int | None, Option("--particles", help="In a square or cubic box.")
+    ] = None,
+    lattice: Annotated[
+        str | None,
+        Option(
+            "--lattice",
+            metavar="NX,NY",
+            help="Disks on a triangular lattice; NX,NY,NZ for fcc cells.",
+        ),
+    ] = None,
+    cutoff: Annotated[float | None, Option("--cutoff", help="Tail corrections start here.")] = None,
+    seconds: options.Seconds = None,
+    samples: Annotated[
+        float | None, Option("--samples", help="Collisions or moves for each replica.")
+    ] = None,
+    seed: options.Seed = None,
+    stream: options.StreamNumber = None,
+    workers: options.Workers = None,
+    out: options.OutFile = None,
+    resume: options.Resume = False,
+    force: options.Force = False,
+    scheduler: options.Scheduler = None,
+    xyz: Annotated[
+        Path | None, Option("--xyz", metavar="FILE", help="Export the last state's configuration.")
+    ] = None,
+    figure_path: options.Plot = None,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """Simulate the fluid itself (for 10 s, if no budget is given)."""
+    printer, chosen = Printer(as_json, as_csv), parse_potential(potential, dim)
+    check_figure_path(figure_path, overwrite=force or resume)
+    check_output(xyz, overwrite=force or resume)
+    with (
+        printing_unsaved(lambda result: print_simulation(printer, result)),
+        workers_on(scheduler, workers) as (executor, count),
+        progress_display(simulation_table) as progress,
+    ):
+        result = simulation.simulate(
+            chosen,
+            eta=options.numbers("--eta", eta) or None,
+            density=options.numbers("--density", density) or None,
+            temperature=options.temperature_list(temperatures),
+            particles=particles,
+            lattice=_lattice(lattice),
+            cutoff=cutoff,
+            seconds=seconds_left(seconds),
+            samples=samples,
+            seed=seed,
+            stream=stream,
+            workers=count,
+            executor=executor,
+            out=out,
+            resume=resume,
+            overwrite=force,
+            progress=progress,
+            note=command_line(),
+        )
+    print_simulation(printer, result)
+    if xyz:
+        write_xyz(result.states[-1], xyz, overwrite=True)
+    if figure_path:
+        figure, (left, right) = new_figure(2, 2)
+        plot.radial_distribution(result.states, ax=left)
+        plot.configuration(result.states[-1], ax=right)
+        save_figure(figure, figure_path, overwrite=True)
+    exit_if_stopped(result.stopped_by)

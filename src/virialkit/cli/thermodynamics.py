@@ -1,0 +1,176 @@
+"""`eos`, `phases` and `compare`."""
+
+import contextlib
+import dataclasses
+from typing import Annotated
+
+import numpy as np
+from typer import Argument, Option
+
+from virialkit import catalogue
+from virialkit import phases as solver
+from virialkit.cli import options
+from virialkit.cli.inputs import find_data, find_model
+from virialkit.cli.printing import Printer
+from virialkit.eos import EquationOfState
+from virialkit.errors import InputError, NoTransitionError, ignoring_warnings
+from virialkit.literature import hard_core_simulation
+from virialkit.report import comparison, plot
+from virialkit.report.figures import check_figure_path, new_figure, save_figure
+from virialkit.report.models import critical_record, phase_records, phase_table, property_records
+from virialkit.report.table import records_table
+
+_UNITS = (
+    "Per particle: energy in epsilon, entropy and heat capacities in k, free energy and mu in kT."
+)
+
+
+def eos(
+    model_name: options.ModelName,
+    eta: options.Etas = None,
+    density: options.Densities = None,
+    beta_p: Annotated[
+        list[str] | None,
+        Option("--beta-p", metavar="X", help="Find the density at this p sigma^d/kT."),
+    ] = None,
+    branch: Annotated[
+        str, Option("--branch", help="For --beta-p: stable, low or high.")
+    ] = "stable",
+    temperature: options.Temperature = None,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """Thermodynamic properties of a model."""
+    printer, model = Printer(as_json, as_csv), find_model(model_name)
+    if sum(map(bool, (eta, density, beta_p))) != 1:
+        raise InputError("Give the states with one of --eta, --density and --beta-p.")
+    if beta_p:
+        found = model.density(
+            beta_p=options.numbers("--beta-p", beta_p), temperature=temperature, branch=branch
+        )
+        state = model.state(density=found, temperature=temperature)
+    else:
+        etas, densities = options.numbers("--eta", eta), options.numbers("--density", density)
+        state = model.state(eta=etas or None, density=densities or None, temperature=temperature)
+    records = property_records(model, state)
+    with ignoring_warnings():
+        regions = solver.region(model, eta=state.eta, temperature=temperature)
+    records = [record | {"region": region} for record, region in zip(records, regions, strict=True)]
+    notes = [_UNITS]
+    if records[0]["helmholtz_residual"] is None:
+        notes.append(
+            "A solid's Z fixes its free energy only up to an unknown constant, so that is left out."
+        )
+    shown = [
+        {k: v for k, v in record.items() if not k.endswith("_spread") or (k == "Z_spread" and v)}
+        for record in records
+    ]
+    table = records_table(f"{model.name}, d = {model.dim}", shown, notes)
+    pages = [table.transposed(start, start + 4) for start in range(0, len(records), 4)]
+    printer.emit({"model": model.name, "dim": model.dim, "states": records}, pages, main=table)
+
+
+def phases(
+    model_name: options.ModelName,
+    temperatures: options.Temperatures = None,
+    points: Annotated[
+        int, Option("--points", help="On the coexistence curve, if no -T is given.")
+    ] = 10,
+    figure_path: options.Plot = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """Coexistence, spinodals and the critical point."""
+    printer, model = Printer(as_json, as_csv), find_model(model_name)
+    check_figure_path(figure_path, overwrite=force)
+    asked, critical, records = options.temperature_list(temperatures), None, []
+    with contextlib.suppress(NoTransitionError):
+        critical = critical_record(model)
+    try:
+        if critical and asked is None:
+            found = solver.coexistence_curve(model, points)
+        else:
+            known = model.domain.temperatures
+            if asked is None and known and known[0] != known[1]:
+                solver.critical_point(model)  # says that there is none
+            found = solver.coexistence(model, asked)
+        records = phase_records(found)
+    except NoTransitionError as error:
+        if critical:
+            raise
+        printer.remark(f"No phase transition. {error}")
+    record = {"model": model.name, "coexistence": records, "critical": critical}
+    if records or as_json:
+        printer.emit(record, [phase_table(model, records, critical)])
+    if figure_path and records:
+        figure, (axis,) = new_figure()
+        plot.phase_diagram(model, ax=axis)
+        save_figure(figure, figure_path, overwrite=force)
+
+
+def _range(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"--range takes LOW:HIGH, not {text!r}.") from None
+    return low, high
+
+
+def compare(
+    model_names: Annotated[
+        list[str] | None,
+        Argument(metavar="[MODEL]...", help="Default: the catalogue's hard-core fluids."),
+    ] = None,
+    dim: options.Dim = None,
+    data: options.Data = None,
+    ranges: Annotated[
+        list[str] | None,
+        Option("--range", metavar="LOW:HIGH", help="Of density, or of --variable. Repeat it."),
+    ] = None,
+    variable: options.Variable = None,
+    temperature: options.Temperature = None,
+    figure_path: options.Plot = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """Rank models against simulation data."""
+    printer, models = Printer(as_json, as_csv), [find_model(name) for name in model_names or ()]
+    check_figure_path(figure_path, overwrite=force)
+    if variable not in (None, "eta", "density"):
+        raise InputError(f"--variable is eta or density, not {variable!r}.")
+    dim = dim if dim is not None or not models else models[0].dim
+    if data is not None:
+        states = find_data(data, dim, variable, temperature)
+    elif any(model.is_thermal or model.is_isotherm for model in models):
+        raise InputError(
+            "Name the simulation data for this fluid with --data; `list` shows the shipped sets."
+        )
+    elif (shipped := hard_core_simulation(3 if dim is None else dim)) is not None:
+        states = shipped
+    else:
+        raise InputError(
+            f"No simulation data are shipped for {dim} dimensions. Give yours with --data."
+        )
+    if temperature is not None and states.temperature is None:
+        states = dataclasses.replace(states, temperature=np.full(len(states), temperature))
+    if not models:
+        if states.temperature is not None:
+            raise InputError("Name the models to compare with these data.")
+        models = _hard_core_fluids(states.dim)
+    rows = comparison.compare(
+        models, states, [*map(_range, ranges or ())], variable=variable or "density"
+    )
+    if figure_path:
+        best = list(dict.fromkeys(row.model for row in rows))[:6]
+        figure, (axis,) = new_figure()
+        plot.deviation([model for model in models if model.name in best], states, ax=axis)
+        save_figure(figure, figure_path, overwrite=force)
+    record = {"data": states.label, "dim": states.dim, "comparisons": [vars(row) for row in rows]}
+    printer.emit(record, [comparison.comparison_table(rows, states, variable or "density")])
+
+
+def _hard_core_fluids(dim: int) -> list[EquationOfState]:
+    models = map(catalogue.model, catalogue.model_names())
+    return [m for m in models if m.dim == dim and not m.is_thermal and m.domain.solid_above is None]

@@ -1,0 +1,187 @@
+"""Users' tables of virial coefficients."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from virialkit.errors import FileFormatError, InputError
+from virialkit.files.numbers import Number, parse_number
+from virialkit.files.tables import Row, Schema, UserTable, read_table
+from virialkit.geometry import MAX_DIMENSION, check_dimension
+from virialkit.jobs.storage import PathLike
+from virialkit.series import CONVENTIONS, VirialSeries
+from virialkit.series.closed_forms import hard_sphere_ratios
+from virialkit.series.virial import MAX_SERIES_ORDER, convention_base
+
+ERROR_NAMES = (
+    r"(std|standard)?(err(or)?|dev(iation)?)s?|std|sd|se|sem|sigma|unc(ertainty)?|pm|delta"
+)
+
+_SCHEMA = Schema(
+    "virial coefficients",
+    {
+        "order": r"n|order|ordern|j|k|i",
+        "value": r"b[njki]?|values?|(virial)?coeff?(icient)?s?|virial|b[njki]?/?(v|sigma).*",
+        "absolute": "absolute",
+        "packing": "packing",
+        "ratio": r"ratio|b[njki]?(/|over)b2.*",
+        "stderr": rf"(b[njki]?|value)?({ERROR_NAMES})(b[njki]?)?|db[njki]?",
+        **{f"{name}_stderr": f"{name}stderr" for name in CONVENTIONS},
+        "dim": r"d|dim|dimension",
+        "temperature": r"t|temp|temperature",
+        "kind": "kind",
+    },
+    required=[["order"], ["value", *CONVENTIONS]],
+    headerless=["order", "value", "stderr"],
+)
+
+
+def _order(table: UserTable, row: Row) -> int:
+    text = table.text(row, "order")
+    number = parse_number(re.sub(r"^[Bb]_?", "", text).replace(",", "."))
+    if number is None or not number.value.is_integer() or not 1 <= number.value <= MAX_SERIES_ORDER:
+        raise table.error(
+            row[0],
+            f"the order must be a whole number from 1 to {MAX_SERIES_ORDER}, not {text[:40]!r}.",
+        )
+    return int(number.value)
+
+
+def _select(
+    table: UserTable, rows: list[Row], role: str, wanted: float | None, option: str
+) -> tuple[list[Row], float | None]:
+    """The rows of one dimension or temperature, in a table that has such a column."""
+    if role not in table.roles:
+        return rows, wanted
+    values = [table.number(row, role).value for row in rows]
+    held = sorted(set(values))
+    if wanted is None and len(held) == 1:
+        wanted = held[0]
+    chosen = [
+        row
+        for row, value in zip(rows, values, strict=True)
+        if wanted and math.isclose(value, wanted)
+    ]
+    if not chosen:
+        listed = ", ".join(f"{value:g}" for value in held[:12])
+        raise table.error(
+            rows[0][0], f"the {role} column holds {listed}. Choose one with {option}."
+        )
+    return chosen, wanted
+
+
+def _matches(entries: dict[int, Number], dim: int, convention: str) -> bool:
+    """Whether the table's B2, and its B3 if it has one, are those of hard spheres."""
+    base = convention_base(convention, dim) * 2.0 ** (dim - 1)
+    exact = {n: ratio * base ** (n - 1) for n, ratio in hard_sphere_ratios(dim).items()}
+    return all(
+        abs(entries[n].value / exact[n] - 1) < tolerance
+        for n, tolerance in ((2, 3e-3), (3, 0.05))
+        if n in entries
+    )
+
+
+def _settle(
+    table: UserTable, entries: dict[int, Number], line: int, dim: int | None, convention: str | None
+) -> tuple[int, str]:
+    """The dimension and convention: as given, or as the rows of B2 and B3 show them."""
+    dims = range(1, MAX_DIMENSION + 1) if dim is None else [dim]
+    b2_alone = {2: entries[2]} if 2 in entries else {}
+    readings = [
+        (d, name) for d in dims for name in CONVENTIONS if b2_alone and _matches(b2_alone, d, name)
+    ]
+    if dim is None:
+        readings = [reading for reading in readings if 3 in entries and _matches(entries, *reading)]
+    if readings and readings[0][0] == 1 == readings[-1][0]:  # rods, for which all conventions agree
+        return 1, convention or "packing"
+    allowed = [reading for reading in readings if convention in (None, reading[1])]
+    if len(allowed) == 1:
+        return allowed[0]
+    if dim is None:
+        raise table.error(line, "the rows do not show the dimension. Give it with --dim.")
+    if convention is None:
+        cause = (
+            f"B2 = {entries[2].value:g} is not that of hard spheres in d = {dim}"
+            if b2_alone
+            else "there is no B2 row"
+        )
+        raise table.error(
+            line,
+            f"{cause}, so the convention is unknown. Give --convention absolute, packing or ratio.",
+        )
+    if convention == "ratio" and b2_alone:
+        raise table.error(
+            line, f"in the ratio convention B2 is 1, not {entries[2].value:g}. Check --convention."
+        )
+    if readings and _matches(entries, *readings[0]) and 3 in entries:
+        raise table.error(
+            line,
+            f"B2 and B3 are those of hard spheres in the {readings[0][1]} convention, not {convention}. Check --convention.",
+        )
+    return dim, convention
+
+
+def read_series(
+    path: PathLike,
+    *,
+    dim: int | None = None,
+    convention: str | None = None,
+    temperature: float | None = None,
+) -> VirialSeries:
+    """Read columns of order, value and perhaps error, from text or xlsx.
+
+    `dim` and `temperature` also choose among the rows of a table with such columns.
+    """
+    if convention is not None:
+        convention_base(convention, 1)
+    table = read_table(path, _SCHEMA)
+    rows, found_dim = _select(table, list(table.rows), "dim", dim and check_dimension(dim), "--dim")
+    rows, temperature = _select(table, rows, "temperature", temperature, "-T")
+    role = table.first_role(convention or "value", "value", *CONVENTIONS) or "value"
+    if role != "value" and convention not in (None, role):
+        raise table.error(
+            rows[0][0], f"the header says {role}, but --convention says {convention}."
+        )
+
+    entries: dict[int, Number] = {}
+    lines: dict[int, int] = {}
+    for row in rows:
+        order = _order(table, row)
+        if "estimate" in table.text(row, "kind").lower():
+            raise table.error(
+                row[0], "this row is an estimate, not a computed value. Remove it or its kind."
+            )
+        if order in entries:
+            raise table.error(
+                row[0], f"order {order} is a duplicate of line {lines[order]}. Keep one."
+            )
+        entries[order] = table.number(row, role, table.first_role(f"{role}_stderr", "stderr"))
+        lines[order] = row[0]
+    if entries.pop(1, Number(1, None)).value != 1:
+        raise table.error(
+            lines[1], "the coefficient of order 1 must be 1. Are the orders off by one?"
+        )
+    if not entries:
+        raise FileFormatError(f"{path} holds no coefficient of order 2 or more.")
+
+    if found_dim is not None:
+        dim = check_dimension(int(found_dim) if float(found_dim).is_integer() else found_dim)
+    dim, convention = _settle(
+        table, entries, lines.get(2, rows[0][0]), dim, convention if role == "value" else role
+    )
+    if convention == "ratio":
+        entries.setdefault(2, Number(1, None))
+    try:
+        return VirialSeries.from_values(
+            {order: number.value for order, number in entries.items()},
+            stderr=np.array([number.stderr or 0 for number in entries.values()]),
+            dim=dim,
+            convention=convention,
+            hard_core=_matches({2: entries[2]}, dim, convention) if 2 in entries else True,
+            temperature=temperature,
+            label=Path(path).name,
+        )
+    except InputError as error:
+        raise FileFormatError(f"{path}: {error}") from None

@@ -1,0 +1,118 @@
+"""Models against simulated states."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from virialkit.arrays import Floats
+from virialkit.eos import EquationOfState
+from virialkit.errors import InputError, OutOfRangeError, ignoring_warnings
+from virialkit.literature.simulations import SimulationData
+from virialkit.report.table import Cell, Table
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One model over one range. The deviations are |Z/Z_sim - 1| in per cent."""
+
+    model: str
+    low: float
+    high: float
+    points: int
+    undefined: int  # points at which the model has no state
+    extrapolated: int  # points outside the model's fitted range
+    mean_deviation: float | None
+    max_deviation: float | None
+    chi_squared: float | None  # summed over the points that have an error
+
+
+def model_values(model: EquationOfState, data: SimulationData) -> Floats:
+    """Z at the data's states, with NaN where the model has none."""
+    if model.dim != data.dim:
+        raise InputError(
+            f"{model.name} is for {model.dim} dimensions, but {data.label} for {data.dim}."
+        )
+    values = np.full(len(data), np.nan)
+    for temperature in [None] if data.temperature is None else np.unique(data.temperature):
+        here = (
+            np.ones(len(data), dtype=bool)
+            if temperature is None
+            else data.temperature == temperature
+        )
+        try:
+            here &= model.exists_at(data.eta, model.checked_temperature(temperature))
+            with ignoring_warnings():
+                values[here] = model.compressibility_factor(
+                    eta=data.eta[here], temperature=temperature
+                )
+        except OutOfRangeError:
+            continue  # counted as undefined
+    return values
+
+
+def compare(
+    models: Sequence[EquationOfState],
+    data: SimulationData,
+    ranges: Sequence[tuple[float, float]] = (),
+    *,
+    variable: str = "density",
+) -> list[Comparison]:
+    """For each range of `variable` ("density" or "eta"), the models from best to worst.
+
+    The rank follows the mean deviation, but models that miss points come after those that do not.
+    """
+    if not len(data):
+        raise InputError(f"{data.label} has no states to compare with.")
+    abscissa = data.eta if variable == "eta" else data.density
+    rows = []
+    for low, high in ranges or [(float(abscissa.min()), float(abscissa.max()))]:
+        part = data.between(low, high, variable)
+        if not len(part):
+            raise InputError(f"{data.label} has no state with {variable} from {low:g} to {high:g}.")
+        found = [_measure(model, part, low, high) for model in models]
+        rows += sorted(found, key=lambda row: (row.undefined, row.mean_deviation or 0))
+    return rows
+
+
+def _measure(model: EquationOfState, data: SimulationData, low: float, high: float) -> Comparison:
+    miss = model_values(model, data) - data.z
+    defined = np.isfinite(miss)
+    relative, weighed = defined & (data.z != 0), defined & (data.stderr > 0)
+    percent = 100 * abs(miss[relative] / data.z[relative])
+    start, end = model.domain.fitted
+    return Comparison(
+        model.name,
+        low,
+        high,
+        len(data),
+        int((~defined).sum()),
+        int((defined & ((data.eta < start - 1e-9) | (data.eta > end + 1e-9))).sum()),
+        float(percent.mean()) if percent.size else None,
+        float(percent.max()) if percent.size else None,
+        math.fsum((miss[weighed] / data.stderr[weighed]) ** 2) if weighed.any() else None,
+    )
+
+
+def comparison_table(
+    rows: Sequence[Comparison], data: SimulationData, variable: str = "density"
+) -> Table:
+    def cells(row: Comparison) -> list[Cell]:
+        measures = (row.mean_deviation, row.max_deviation, row.chi_squared)
+        rounded = [None if x is None else float(f"{x:.4g}") for x in measures]
+        counts = row.points, row.undefined or None, row.extrapolated or None
+        return [row.model, f"{row.low:.4g} to {row.high:.4g}", *rounded, *counts]
+
+    columns = [
+        "model",
+        variable,
+        "mean_%",
+        "max_%",
+        "chi_squared",
+        "points",
+        "undefined",
+        "extrapolated",
+    ]
+    table = Table(f"Deviation of Z from {data.label}", columns, [cells(row) for row in rows])
+    return table.without_empty_columns()

@@ -1,0 +1,101 @@
+"""The common look of the plots, and figures as files."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from virialkit.errors import InputError
+from virialkit.jobs.storage import PathLike, check_output, claim_output, write_atomically
+from virialkit.report.table import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#aa4499", "#8c6d1f", "#56a4d9", "#555555")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_MARKERS = "os^vDP<>"
+_FORMATS = ("png", "pdf", "svg")
+_LABELS = {
+    "eta": "packing fraction \u03b7",
+    "density": "density \u03c1\u03c3\u1d48",
+    "temperature": "temperature kT/\u03b5",
+    "compressibility_factor": "Z = p/\u03c1kT",
+    "beta_p": "pressure p\u03c3\u1d48/kT",
+    "pressure": "pressure p\u03c3\u1d48/\u03b5",
+    "helmholtz_residual": "residual Helmholtz energy A/NkT",
+    "entropy_residual": "residual entropy S/Nk",
+    "energy_residual": "residual energy U/N\u03b5",
+    "beta_mu": "chemical potential \u03bc/kT",
+    "beta_mu_residual": "residual chemical potential \u03bc/kT",
+    "rigidity": "rigidity (\u2202p/\u2202\u03c1)/kT",
+    "isothermal_compressibility": "isothermal compressibility \u03c1kT\u03ba",
+    "heat_capacity_v": "heat capacity Cv/Nk",
+    "heat_capacity_p": "heat capacity Cp/Nk",
+}
+
+
+def axis_label(quantity: str) -> str:
+    return _LABELS[quantity]
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading `$...$` as mathematics, or a leading `_` as "no legend"."""
+    text = printable(text).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "ls": _DASHES[index % len(_DASHES)],
+        "lw": 1.6,
+    }
+
+
+def marker_style(index: int) -> dict[str, Any]:
+    shape = {"marker": _MARKERS[index % len(_MARKERS)], "ms": 4.5, "mfc": "white"}
+    return shape | {"color": _COLOURS[index % len(_COLOURS)], "ls": "none", "lw": 1}
+
+
+def new_axis() -> "Axes":
+    """Through pyplot, so that `plt.show()` and notebooks see it."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(6, 4.2), layout="constrained")[1]
+
+
+def new_figure(panels: int = 1, columns: int = 1) -> "tuple[Figure, list[Axes]]":
+    """For files: it needs no display, and leaves no global state."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, panels)
+    rows = -(-panels // columns)
+    figure = Figure(figsize=(5.6 * columns, 4.0 * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
+
+
+def finish(ax: "Axes", x: str, y: str, *, whole_x: bool = False) -> "Axes":
+    ax.set(xlabel=x, ylabel=y)
+    if whole_x:
+        ax.locator_params(axis="x", integer=True)
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(fontsize=8, framealpha=0.7, edgecolor="none", handlelength=3)
+    return ax
+
+
+def render(figure: "Figure", kind: str = "png") -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, dpi=130)
+    return content.getvalue()
+
+
+def check_figure_path(path: PathLike | None, *, overwrite: bool) -> None:
+    if path is not None and Path(path).suffix[1:].lower() not in _FORMATS:
+        raise InputError(f"A plot's name must end in .png, .pdf or .svg, unlike {path}.")
+    check_output(path, overwrite=overwrite)
+
+
+def save_figure(figure: "Figure", path: PathLike, *, overwrite: bool) -> None:
+    with claim_output(path, may_exist=overwrite) as output:
+        write_atomically(output.path, render(figure, Path(path).suffix[1:].lower()))

@@ -1,0 +1,102 @@
+"""Everything that can be named, as tables drawn from the registries."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from virialkit import catalogue, literature
+from virialkit.approximants.methods import METHODS
+from virialkit.catalogue.computed import COMPUTED_COEFFICIENTS, COMPUTED_ISOTHERMS
+from virialkit.catalogue.registry import CATALOGUE
+from virialkit.literature.coefficients import VIRIAL_SETS
+from virialkit.literature.simulations import SIMULATION_SETS
+from virialkit.potentials import POTENTIALS
+
+Record = dict[str, Any]
+
+
+def _parameters(create: Callable[..., Any]) -> str:
+    def spelled(parameter: inspect.Parameter) -> str:
+        default = parameter.default
+        if default in (None, inspect.Parameter.empty):
+            return parameter.name
+        return (
+            f"{parameter.name}={default:.4g}"
+            if isinstance(default, float)
+            else f"{parameter.name}={default}"
+        )
+
+    return ", ".join(
+        spelled(p) for p in inspect.signature(create).parameters.values() if p.name != "dim"
+    )
+
+
+def _factories(registry: Mapping[str, Callable[..., Any]]) -> list[Record]:
+    return [
+        {
+            "name": name,
+            "parameters": _parameters(create),
+            "summary": (create.__doc__ or "").partition("\n")[0],
+        }
+        for name, create in registry.items()
+    ]
+
+
+def model_records() -> list[Record]:
+    records = []
+    for name in catalogue.model_names():
+        model = catalogue.model(name)
+        temperatures = model.domain.temperatures
+        limit = model.eta_limit(
+            model.checked_temperature(temperatures[0] or 1) if temperatures else None
+        )
+        low, high = model.domain.fitted
+        records.append(
+            {
+                "name": name,
+                "dim": model.dim,
+                "eta": f"{low:g} to {min(high, float(limit)):.4g}",
+                "parameters": _parameters(CATALOGUE[name].create),
+                "summary": CATALOGUE[name].summary,
+                "citation": str(model.citations[0]),
+            }
+        )
+    return sorted(records, key=lambda record: record["dim"])
+
+
+def everything() -> dict[str, list[Record]]:
+    table = {
+        "name": "table",
+        "parameters": "FILE, section, sigma, epsilon",
+        "summary": "Columns r and u, or a LAMMPS table.",
+    }
+    published = [
+        {
+            "name": name,
+            "summary": str(literature.citation(key))
+            if key
+            else "The most precise published value of each order.",
+        }
+        for name, key in VIRIAL_SETS.items()
+    ]
+    simulated = [
+        {
+            "name": name,
+            "summary": f"{text}. {literature.citation(literature.simulation(name).source or '')}",
+        }
+        for name, text in SIMULATION_SETS.items()
+    ]
+
+    def own(sets: Mapping[str, str]) -> list[Record]:
+        return [
+            {"name": name, "summary": f"Computed by virialkit: {text}."}
+            for name, text in sets.items()
+        ]
+
+    return {
+        "potentials": [*_factories(POTENTIALS), table],
+        "methods": _factories(METHODS),
+        "series": published + own(COMPUTED_COEFFICIENTS),
+        "data": simulated + own(COMPUTED_ISOTHERMS),
+        "models": model_records(),
+    }

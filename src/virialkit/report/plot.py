@@ -1,0 +1,401 @@
+"""Plots. Each takes a Matplotlib axis, or makes one, and returns it.
+
+Curves differ in dash and points in shape as well as in colour, so that they read in grey.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from virialkit.approximants import Resummed
+from virialkit.arrays import Floats
+from virialkit.eos import EquationOfState
+from virialkit.eos.state import PROPERTIES
+from virialkit.errors import InputError, UnknownNameError, ignoring_warnings
+from virialkit.geometry import close_packing, particle_volume
+from virialkit.literature.simulations import CoexistenceData, SimulationData
+from virialkit.phases import coexistence, coexistence_curve, critical_point
+from virialkit.report.comparison import model_values
+from virialkit.report.figures import axis_label, finish, line_style, literal, marker_style, new_axis
+from virialkit.series import CONVENTIONS, ThermalSeries, VirialSeries
+from virialkit.simulation import SimulatedState
+from virialkit.simulation.structure import local_psi6
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = [
+    "coefficients",
+    "configuration",
+    "deviation",
+    "isotherm",
+    "phase_diagram",
+    "radial_distribution",
+    "signed_log",
+    "singularities",
+    "thermal_coefficients",
+]
+
+Models = EquationOfState | Sequence[EquationOfState]
+
+
+def _listed(models: Any) -> list[Any]:
+    return list(models) if isinstance(models, Sequence) else [models]
+
+
+def _grid(
+    model: EquationOfState,
+    eta: ArrayLike | None,
+    data: SimulationData | None,
+    temperature: float | None,
+) -> Floats:
+    """The asked-for packing fractions at which the model exists; by default, its whole fluid range."""
+    if eta is None:
+        end = data.eta.max() if data is not None and len(data) else 0.75 * close_packing(model.dim)
+        start = model.domain.fitted[0]
+        eta = np.linspace(start, end if start < end else 0.98 * close_packing(model.dim), 200)
+    grid = np.asarray(eta, dtype=float)
+    return np.asarray(grid[model.exists_at(grid, model.checked_temperature(temperature))])
+
+
+def _abscissa(eta: Floats, dim: int, variable: str) -> Floats:
+    if variable not in ("eta", "density"):
+        raise UnknownNameError("variable", variable, ("eta", "density"))
+    return eta if variable == "eta" else eta / particle_volume(dim)
+
+
+def _draw_data(
+    ax: "Axes", x: Floats, y: Floats, error: Floats, label: str | None, index: int = 0
+) -> None:
+    ax.errorbar(
+        x,
+        y,
+        error,
+        label=label and literal(label),
+        zorder=3,
+        **marker_style(index) | {"color": "black"},
+    )
+
+
+def _draw_band(
+    ax: "Axes", x: Floats, y: Floats, stderr: Floats, spread: Floats, colour: str, labelled: bool
+) -> None:
+    if spread.any():
+        label = "with the approximants' spread" if labelled else None
+        ax.fill_between(
+            x, y - stderr - spread, y + stderr + spread, color=colour, alpha=0.13, lw=0, label=label
+        )
+    if stderr.any():
+        label = "statistical error" if labelled else None
+        ax.fill_between(x, y - stderr, y + stderr, color=colour, alpha=0.33, lw=0, label=label)
+
+
+def isotherm(
+    models: Models,
+    *,
+    quantity: str = "compressibility_factor",
+    eta: ArrayLike | None = None,
+    temperature: float | None = None,
+    data: SimulationData | None = None,
+    variable: str = "eta",
+    labels: Sequence[str] | None = None,
+    band: bool = True,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Any property against `eta` or `density`, with the models' error bands."""
+    if quantity not in PROPERTIES:
+        raise UnknownNameError("property", quantity, PROPERTIES)
+    ax, listed = ax or new_axis(), _listed(models)
+    data = data.at(temperature) if data is not None and temperature else data
+    for index, model in enumerate(listed):
+        grid, style = _grid(model, eta, data, temperature), line_style(index)
+        x = _abscissa(grid, model.dim, variable)
+        with ignoring_warnings():
+            values = getattr(model, quantity)(eta=grid, temperature=temperature)
+            ax.plot(x, values, label=literal(labels[index] if labels else model.name), **style)
+            if band:
+                estimate = model.estimate(quantity, eta=grid, temperature=temperature)
+                _draw_band(
+                    ax,
+                    x,
+                    values,
+                    estimate.stderr,
+                    estimate.spread,
+                    style["color"],
+                    len(listed) == 1,
+                )
+    if data is not None and len(data):
+        factors = {
+            "compressibility_factor": 1,
+            "beta_p": data.density,
+            "pressure": data.density * (temperature or 1),
+        }
+        if quantity not in factors:
+            raise InputError(f"Simulation data hold Z and the pressure, not {quantity}.")
+        x, factor = _abscissa(data.eta, data.dim, variable), factors[quantity]
+        _draw_data(ax, x, data.z * factor, data.stderr * factor, data.label)
+    return finish(ax, axis_label(variable), axis_label(quantity))
+
+
+def deviation(
+    models: Models,
+    reference: EquationOfState | SimulationData,
+    *,
+    eta: ArrayLike | None = None,
+    temperature: float | None = None,
+    data: SimulationData | None = None,
+    labels: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """100 (Z/Z_reference - 1). Against a reference model, `data` are drawn too."""
+    ax, listed = ax or new_axis(), _listed(models)
+    ax.axhline(0, color="0.6", lw=0.8)
+    if isinstance(reference, SimulationData):
+        states = reference if temperature is None else reference.at(temperature)
+        groups = (
+            [states]
+            if states.temperature is None
+            else [states.at(t) for t in np.unique(states.temperature)]
+        )
+        for index, (model, group) in enumerate(
+            (model, group) for model in listed for group in groups
+        ):
+            name = labels[listed.index(model)] if labels else model.name
+            own = None if group.temperature is None else float(group.temperature[0])
+            name += f", T = {own:g}" if len(groups) > 1 else ""
+            values = model_values(model, group)
+            percent, style = 100 * (values / group.z - 1), marker_style(index) | line_style(index)
+            ax.plot(group.eta, percent, label=literal(name), **style | {"lw": 1})
+            if len(listed) * len(groups) == 1 and (known := np.isfinite(values)).any():
+                with ignoring_warnings():
+                    z = model.estimate(
+                        "compressibility_factor", eta=group.eta[known], temperature=own
+                    )
+                scale = 100 / abs(group.z[known])
+                _draw_band(
+                    ax,
+                    group.eta[known],
+                    percent[known],
+                    scale * z.stderr,
+                    scale * z.spread,
+                    style["color"],
+                    True,
+                )
+        errors = 100 * states.stderr / abs(states.z)
+        ax.errorbar(states.eta, 0 * errors, errors, ls="none", color="0.4", lw=1)
+        return finish(ax, axis_label("eta"), f"deviation of Z from {literal(states.label)} (%)")
+    with ignoring_warnings():
+        for index, model in enumerate(listed):
+            grid = _grid(model, _grid(reference, eta, data, temperature), None, temperature)
+            z, base = (
+                each.compressibility_factor(eta=grid, temperature=temperature)
+                for each in (model, reference)
+            )
+            ax.plot(
+                grid,
+                100 * (z / base - 1),
+                label=literal(labels[index] if labels else model.name),
+                **line_style(index),
+            )
+    if data is not None:
+        base = model_values(reference, data)
+        _draw_data(
+            ax, data.eta, 100 * (data.z / base - 1), 100 * data.stderr / abs(base), data.label
+        )
+    return finish(ax, axis_label("eta"), f"deviation of Z from {literal(reference.name)} (%)")
+
+
+def coefficients(
+    series: VirialSeries | Sequence[VirialSeries],
+    *,
+    convention: str = "packing",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Coefficients against their order."""
+    ax, listed = ax or new_axis(), _listed(series)
+    for index, each in enumerate(listed):
+        values, errors = each.values(convention), each.stderr(convention)
+        ax.errorbar(
+            np.add(each.orders, 0.12 * index),
+            values,
+            errors,
+            label=literal(each.label),
+            **marker_style(index),
+        )
+    sizes = abs(listed[0].values(convention))
+    if sizes.max() > 300 * sizes.min() > 0:
+        ax.set_yscale("symlog", linthresh=sizes.min())
+    return finish(ax, "order n", f"{CONVENTIONS[convention]} ({convention})", whole_x=True)
+
+
+def thermal_coefficients(series: ThermalSeries, *, ax: "Axes | None" = None) -> "Axes":
+    """B_n(T) in the absolute convention, on a scale that is linear near zero."""
+    ax = ax or new_axis()
+    grid = np.geomspace(*series.temperatures[[0, -1]], 150)
+    curves = series.derivatives(grid)[:, 0]
+    errors = np.sqrt(np.diagonal(series.node_covariance, axis1=1, axis2=2)[:, ::3])
+    for index, order in enumerate(series.orders):
+        ax.plot(grid, curves[index], label=f"B{order}", **line_style(index))
+        ax.errorbar(
+            series.temperatures, series.nodes[index, :, 0], errors[index], **marker_style(index)
+        )
+    ax.axhline(0, color="0.6", lw=0.8)
+    ax.set_yscale("symlog", linthresh=5, linscale=2)
+    return finish(ax, axis_label("temperature"), f"{CONVENTIONS['absolute']} (absolute)")
+
+
+def singularities(models: Resummed | Sequence[Resummed], *, ax: "Axes | None" = None) -> "Axes":
+    """Poles and branch points in the complex eta plane, with the circle of convergence."""
+    ax, listed = ax or new_axis(), _listed(models)
+    ax.plot([0, close_packing(listed[0].dim)], [0, 0], color="0.7", lw=4, label="physical range")
+    angle = np.linspace(0, 2 * np.pi, 200)
+    for index, model in enumerate(listed):
+        style = line_style(index)
+        if math.isfinite(model.radius):
+            ax.plot(
+                model.radius * np.cos(angle),
+                model.radius * np.sin(angle),
+                label=literal(model.name),
+                **style | {"lw": 1},
+            )
+        for kind, spurious, marker in (
+            ("pole", False, "x"),
+            ("branch point", False, "o"),
+            ("pole", True, "+"),
+        ):
+            points = np.array(
+                [
+                    p.position
+                    for p in model.singularities
+                    if (p.kind, p.spurious) == (kind, spurious)
+                ]
+            )
+            label = "spurious " * spurious + kind
+            if points.size:
+                is_new = label not in ax.get_legend_handles_labels()[1]
+                ax.plot(
+                    points.real,
+                    points.imag,
+                    marker,
+                    color=style["color"],
+                    label=label if is_new else None,
+                )
+    reach = 1.15 * max(
+        1,
+        *(abs(p.position) for model in listed for p in model.singularities if abs(p.position) < 3),
+        0,
+    )
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    return finish(ax, "Re \u03b7", "Im \u03b7")
+
+
+def signed_log(
+    models: Resummed | Sequence[Resummed], order: int = 150, *, ax: "Axes | None" = None
+) -> "Axes":
+    """sign(b_n) ln|b_n| of the predicted coefficients, in the packing convention."""
+    ax = ax or new_axis()
+    for index, model in enumerate(_listed(models)):
+        signs, logs = model.signed_logarithms(order)
+        values = signs * np.where(signs == 0, 0, logs)
+        ax.plot(
+            np.arange(2, order + 1),
+            values,
+            label=literal(model.name),
+            **marker_style(index) | {"ms": 3},
+        )
+    return finish(ax, "order n", "sign(b_n) ln |b_n| (packing)", whole_x=True)
+
+
+def phase_diagram(
+    model: EquationOfState, *, data: CoexistenceData | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Binodal and spinodal in the density-temperature plane; for a hard-core model, its loop."""
+    ax = ax or new_axis()
+    with ignoring_warnings():
+        if not model.is_thermal:
+            found = coexistence(model)
+            margin = 0.4 * np.ptp(found.eta)
+            isotherm(
+                model,
+                quantity="beta_p",
+                eta=np.linspace(max(0, found.eta[0] - margin), found.eta[1] + margin / 2, 300),
+                ax=ax,
+            )
+            ax.plot(
+                found.eta,
+                [found.beta_p] * 2,
+                label="coexistence",
+                **marker_style(1) | line_style(1),
+            )
+            ax.plot(found.spinodal_eta, found.spinodal_beta_p, label="spinodals", **marker_style(2))
+            return finish(ax, axis_label("eta"), axis_label("beta_p"))
+        curve, critical = coexistence_curve(model, 60), critical_point(model)
+    temperatures = np.asarray(curve.temperature)
+    for index, (label, pairs) in enumerate(
+        (("coexistence", curve.density), ("spinodal", curve.spinodal_density))
+    ):
+        x = np.r_[pairs[:, 0], critical.density, pairs[::-1, 1]]
+        ax.plot(
+            x,
+            np.r_[temperatures, critical.temperature, temperatures[::-1]],
+            label=label,
+            **line_style(index),
+        )
+    ax.plot(
+        critical.density,
+        critical.temperature,
+        "*",
+        ms=10,
+        color=line_style(0)["color"],
+        label="critical point",
+    )
+    if data is not None:
+        ax.plot(
+            np.r_[data.vapour, data.liquid],
+            np.tile(data.temperature, 2),
+            label=literal(data.label),
+            **marker_style(0) | {"color": "black"},
+        )
+    return finish(ax, axis_label("density"), axis_label("temperature"))
+
+
+def radial_distribution(
+    states: SimulatedState | Sequence[SimulatedState], *, ax: "Axes | None" = None
+) -> "Axes":
+    ax = ax or new_axis()
+    for index, state in enumerate(_listed(states)):
+        r, g, _ = state.radial_distribution
+        ax.plot(r, g, label=f"density {state.conditions.density:.4g}", **line_style(index))
+    return finish(ax, "distance r/\u03c3", "g(r)")
+
+
+def configuration(state: SimulatedState, *, ax: "Axes | None" = None) -> "Axes":
+    """Disks, shaded by their local |psi6|; or spheres from above, shaded by height.
+
+    A large system is shown by a corner of about ten thousand particles.
+    """
+    from matplotlib.collections import EllipseCollection
+
+    ax, box, points = ax or new_axis(), np.array(state.conditions.box), state.positions
+    window = box * min(1, (10_000 / len(points)) ** (1 / len(box)))
+    shown = points[np.all(points < window, axis=1)]
+    shown = shown[np.argsort(shown[:, -1])]
+    shade = abs(local_psi6(points, shown, box)) if len(box) == 2 else shown[:, 2]
+    discs = EllipseCollection(
+        1,
+        1,
+        0,
+        units="xy",
+        offsets=shown[:, :2],
+        offset_transform=ax.transData,
+        array=shade,
+        edgecolors="0.2",
+        linewidths=0.3,
+    )
+    ax.add_collection(discs)
+    ax.set(xlim=(0, window[0]), ylim=(0, window[1]), aspect="equal")
+    ax.figure.colorbar(discs, ax=ax, label="local |\u03c86|" if len(box) == 2 else "z/\u03c3")
+    return finish(ax, "x/\u03c3", "y/\u03c3")

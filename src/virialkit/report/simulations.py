@@ -1,0 +1,52 @@
+"""Tables and records of simulated states."""
+
+from typing import Any
+
+from virialkit.report.table import Table, records_table
+from virialkit.simulation import SimulatedState, SimulationResult
+
+_MAIN = ("dim", "temperature", "eta", "density", "Z", "beta_p", "energy", "contact_value", "psi6")
+_DIAGNOSTIC = ("crystal_order", "correlation_time", "particles", "events", "cpu_seconds")
+
+
+def state_record(state: SimulatedState, *, structure: bool = True) -> dict[str, Any]:
+    record = state.summary()
+    if not state.has_data:
+        return record
+    record |= {
+        "crystal_order": round(state.crystal_order, 3),
+        "correlation_time": float(f"{state.correlation_time:.3g}"),
+        "discarded_share": state.discarded_share,
+        "doubts": state.doubts,
+    }
+    if structure:
+        psi6 = state.psi6
+        record |= {"psi6": psi6 and psi6.value, "psi6_stderr": psi6 and psi6.stderr}
+        record["radial_distribution"] = state.radial_distribution._asdict()
+    return record
+
+
+def simulation_record(result: SimulationResult) -> dict[str, Any]:
+    """What `--json` prints: every state under `states`, and the first at the top level too."""
+    states = [state_record(state) for state in result.states]
+    streams = dict.fromkeys(r.stream for state in result.states for r in state.replicas)
+    return states[0] | {
+        "potential": result.potential["label"],
+        "streams": [{"seed": stream.seed, "stream": stream.number} for stream in streams],
+        "interrupted": result.stopped_by is not None,
+        "states": states,
+    }
+
+
+def simulation_table(
+    result: SimulationResult, records: list[dict[str, Any]] | None = None
+) -> Table:
+    """Without `records`, the cheap version for a running display."""
+    shown = []
+    for record in records or [state.summary() for state in result.states]:
+        keys = [key for name in (*_MAIN, *_DIAGNOSTIC) for key in (name, f"{name}_stderr")]
+        row = {key: record[key] for key in keys if key in record}
+        row |= {"cpu_seconds": round(record.get("cpu_seconds", 0), 1)}
+        shown.append(row | ({"energy": None} if record["temperature"] is None else {}))
+    note = "correlation_time is in events per particle; crystal_order is near 1 if the starting lattice survives."
+    return records_table(f"Simulation of {result.potential['label']}", shown, [note])
