@@ -77,11 +77,11 @@ class Jet:
             return 1 / self**-exponent
         if exponent <= 1:
             return self if exponent else self._constant(1.0)
-        half = self ** (exponent // 2)  # by squaring, which also holds where the base is zero
+        half: Jet = self ** (exponent // 2)  # by squaring, which also holds where the base is zero
         return half * half * self if exponent % 2 else half * half
 
     def __rpow__(self, base: Term) -> "Jet":
-        return (self * np.log(base)).exp()
+        return self.__mul__(np.log(base)).exp()
 
     def _constant(self, value: Term) -> "Jet":
         return Jet([value, *[0.0] * (len(self.terms) - 1)])
@@ -160,7 +160,7 @@ def value_of(value: "Jet | Term") -> Term:
     return terms_of(value, 0)[0]
 
 
-def choose(condition: Term, chosen: "Jet | Term", otherwise: "Jet | Term") -> Any:
+def choose(condition: Term, chosen: Any, otherwise: Any) -> Any:
     """`np.where` for jets."""
     lengths = [len(option.terms) for option in (chosen, otherwise) if isinstance(option, Jet)]
     if not lengths:

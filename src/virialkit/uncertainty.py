@@ -16,7 +16,7 @@ def format_uncertain(value: float, stderr: float | None) -> str:
     >>> format_uncertain(0.0199537, 8e-6), format_uncertain(11.7, 1.7), format_uncertain(2.5, 0)
     ('0.0199537(80)', '11.7(1.7)', '2.5')
     """
-    if not stderr or not math.isfinite(stderr) or stderr < 1e-12 * abs(value):
+    if not stderr or not math.isfinite(stderr) or stderr < 1e-9 * abs(value):
         return f"{value:.10g}"
     exponent = math.floor(math.log10(max(abs(value), stderr)))
     if not -4 <= exponent <= 5 or stderr >= 99.5:
@@ -90,4 +90,8 @@ def resampling_normals(draws: int, size: int) -> Floats:
 
     quantiles = np.array([NormalDist().inv_cdf((k + 0.5) / draws) for k in range(draws)])
     generator = np.random.RandomState(0)  # frozen by NumPy: stored models keep their error bars
-    return np.column_stack([generator.permutation(quantiles) for _ in range(size)])
+    normals = np.column_stack([generator.permutation(quantiles) for _ in range(size)])
+    if draws < 2 * size:
+        return normals
+    # Chance correlations between the columns would distort the covariance of the draws.
+    return np.asarray(normals @ np.linalg.inv(covariance_root(normals.T @ normals / draws)).T)

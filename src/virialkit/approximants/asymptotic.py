@@ -67,7 +67,8 @@ class Asymptotic(Approximant):
         if not admissible:
             real = ", ".join(f"{b.real:.6g}" for b in everything if b.imag == 0) or "none"
             error = NoAdmissibleRootError(
-                f"{self.spec} has no real root b at or above close packing, {close_packing(dim):.4f} "
+                f"{self.spec} has no real root b at or above close packing, "
+                f"{close_packing(dim):.4f} "
                 f"(real roots: {real}). Give b, or try other (i, j)."
             )
             error.roots = everything

@@ -26,7 +26,8 @@ class Auto:
     """
 
     def select(self, series: VirialSeries | ThermalSeries) -> tuple[Approximant, list[Approximant]]:
-        """The chosen method and its rivals. A thermal series is judged at its middle temperature."""
+        """The chosen method and its rivals. A thermal series is judged at its middle
+        temperature."""
         require_orders(series.orders, max(4, series.orders[-1]), "auto")
         series = series.up_to(min(series.orders[-1], LARGEST_SCANNED_ORDER))
         isotherm = (
@@ -68,7 +69,7 @@ def _good(judge: Judge, top: int, series: VirialSeries | ThermalSeries) -> list[
 
 def _is_regular(series: ThermalSeries, method: Approximant) -> bool:
     """Whether it exists, with no pole below close packing, at every temperature."""
-    grid = np.geomspace(*series.temperatures[[0, -1]], 16 * len(series.temperatures) - 15)
+    grid = series.temperature_grid(16 * len(series.temperatures) - 15)
     try:
         poles = ThermalResummed(series, method).first_pole(grid)
     except NoApproximantError:

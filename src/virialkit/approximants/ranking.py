@@ -32,16 +32,15 @@ LARGEST_SCANNED_ORDER = 24
 def _asymptotic(order: int, dim: int) -> list[Approximant]:
     """The 57 equations of Tian, Gui & Mulero, and their like for a longer series."""
     width = max(order, 10) - 2
-    return [Asymptotic(i, j) for j in range(1, width) for i in range(j - width, j)] + [
-        Asymptotic(0, width)
-    ]
+    powers = [(i, j) for j in range(1, width) for i in range(j - width, j)] + [(0, width)]
+    return [Asymptotic(i, j) for i, j in powers]
 
 
 def _fitted(order: int, dim: int) -> list[Approximant]:
     """The same paper's 81 equations with a given pole, which is fitted later."""
     width = max(order, 10) - 1
-    members = [(i, j) for j in range(1, width) for i in range(j - width, j + 1)] + [(0, width)]
-    return [Asymptotic(i, j, 1.0) for i, j in members]
+    powers = [(i, j) for j in range(1, width) for i in range(j - width, j + 1)] + [(0, width)]
+    return [Asymptotic(i, j, 1.0) for i, j in powers]
 
 
 def _powers(dim: int) -> range:

@@ -107,7 +107,8 @@ class Pade(Approximant):
         return Pade((available - 1) // 2, available // 2) if self.numerator is None else self
 
     def fit(self, z: Polynomial, dim: int) -> Form:
-        # Euclid's algorithm on (eta^order, z) walks the table's antidiagonal, singular blocks included.
+        # Euclid's algorithm on (eta^order, z) walks the table's antidiagonal, singular blocks
+        # included.
         before, top = fmpq_poly([0] * self.order + [1]), z
         earlier, bottom = fmpq_poly([0]), fmpq_poly([1])
         while top.degree() > self._degrees[0]:

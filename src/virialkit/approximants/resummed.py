@@ -1,6 +1,7 @@
 """Equations of state built from a series by an approximant."""
 
 import copy
+import dataclasses
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -80,7 +81,7 @@ class _FromSeries(EquationOfState, Generic[Series]):
         """The same equation as a published one."""
         entry = copy.copy(self)
         entry.name, entry._sources = name, tuple(sources)
-        entry.domain = Domain(**vars(self.domain) | {"fitted": fitted})
+        entry.domain = dataclasses.replace(self.domain, fitted=fitted)
         return entry
 
 

@@ -2,7 +2,7 @@
 
 from virialkit.catalogue import approximants, attractive, hard_cores, liu
 from virialkit.catalogue.computed import computed, computed_isotherms
-from virialkit.catalogue.liu_fit import fit_liu
+from virialkit.catalogue.liu_fit import fit_liu, melting_data, plateau
 from virialkit.catalogue.registry import model, model_names
 
 __all__ = [
@@ -13,6 +13,8 @@ __all__ = [
     "fit_liu",
     "hard_cores",
     "liu",
+    "melting_data",
     "model",
     "model_names",
+    "plateau",
 ]

@@ -1,4 +1,5 @@
-"""The approximants that the source papers name, built afresh from Clisby and McCoy's coefficients."""
+"""The approximants that the source papers name, built afresh from Clisby and McCoy's
+coefficients."""
 
 from virialkit import literature
 from virialkit.approximants import Approximant, Asymptotic, BranchPoint, Pade, Rescaled, Resummed

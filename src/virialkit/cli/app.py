@@ -7,19 +7,23 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from virialkit.cli import listing, resum, simulate, thermodynamics, virial
+from virialkit.cli import listing, resum, run, simulate, thermodynamics, virial
 from virialkit.errors import VirialkitError, VirialkitWarning
 from virialkit.report.table import printable
 from virialkit.version import __version__
 
 app = Typer(
-    help="From a pair potential to an equation of state, with error bars. Try: virialkit run hard-disk",
+    help=(
+        "From a pair potential to an equation of state, with error bars. Try: virialkit run "
+        "hard-disk"
+    ),
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
 COMMANDS = {
+    "run": run.run,
     "virial": virial.virial,
     "merge": virial.merge,
     "resum": resum.resum,
@@ -28,6 +32,7 @@ COMMANDS = {
     "phases": thermodynamics.phases,
     "compare": thermodynamics.compare,
     "simulate": simulate.simulate,
+    "reproduce": run.reproduce,
     "list": listing.list_names,
 }
 for _name, _command in COMMANDS.items():

@@ -17,7 +17,13 @@ from virialkit.errors import InputError, NoTransitionError, ignoring_warnings
 from virialkit.literature import hard_core_simulation
 from virialkit.report import comparison, plot
 from virialkit.report.figures import check_figure_path, new_figure, save_figure
-from virialkit.report.models import critical_record, phase_records, phase_table, property_records
+from virialkit.report.models import (
+    add_phase_errors,
+    critical_record,
+    phase_records,
+    phase_table,
+    property_records,
+)
 from virialkit.report.table import records_table
 
 _UNITS = (
@@ -76,6 +82,7 @@ def phases(
     points: Annotated[
         int, Option("--points", help="On the coexistence curve, if no -T is given.")
     ] = 10,
+    errors: Annotated[bool, Option("--errors", help="Resample the model for error bars.")] = False,
     figure_path: options.Plot = None,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -86,7 +93,7 @@ def phases(
     check_figure_path(figure_path, overwrite=force)
     asked, critical, records = options.temperature_list(temperatures), None, []
     with contextlib.suppress(NoTransitionError):
-        critical = critical_record(model)
+        critical = critical_record(model, errors=errors)
     try:
         if critical and asked is None:
             found = solver.coexistence_curve(model, points)
@@ -96,6 +103,8 @@ def phases(
                 solver.critical_point(model)  # says that there is none
             found = solver.coexistence(model, asked)
         records = phase_records(found)
+        if errors and model.draws():
+            add_phase_errors(model, records)
     except NoTransitionError as error:
         if critical:
             raise

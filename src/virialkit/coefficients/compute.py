@@ -35,7 +35,7 @@ from virialkit.jobs.storage import PathLike, claim_run_output, run_settings
 from virialkit.jobs.streams import Stream
 from virialkit.jobs.tally import Tally
 from virialkit.potentials import HardSphere, Potential
-from virialkit.potentials.analysis import check_potential, length_scale
+from virialkit.potentials.analysis import check_potential, length_scale, well_depth
 from virialkit.series import RealUnits, ThermalSeries, VirialSeries
 
 if TYPE_CHECKING:
@@ -138,7 +138,8 @@ def virial_series(potential: Potential, order: int, **options: Any) -> VirialSer
     potential a `ThermalSeries` over its `temperatures`.
     """
     orders = range(2, require_integer("The order", order, 2, MAX_HARD_ORDER) + 1)
-    return compute_virial(potential, orders, **({"closed_forms": True} | options)).series
+    options.setdefault("closed_forms", True)
+    return compute_virial(potential, orders, **options).series
 
 
 def check_request(
@@ -206,6 +207,14 @@ def _deterministic(potential: Potential, order: int, temperatures: Floats) -> De
     else:
         values, errors = third_coefficient(potential, temperatures)
     return Deterministic("quadrature", values.ravel(), errors.ravel(), time.thread_time() - start)
+
+
+def prepare_sampler(potential: Potential, order: int) -> float:
+    """Compile or load the kernels that this potential needs; return the seconds that took."""
+    start, is_hard = time.monotonic(), isinstance(potential, HardSphere)
+    if order > (4 if is_hard else 3):
+        _compiled_samplers(potential, [4], np.array([] if is_hard else [1 + well_depth(potential)]))
+    return time.monotonic() - start
 
 
 def _compiled_samplers(

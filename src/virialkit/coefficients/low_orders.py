@@ -81,7 +81,8 @@ def _knots(potential: Potential, temperatures: Floats) -> Floats:
 def _panels(
     low: Floats, high: Floats, cuts: Floats, rule: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats, np.typing.NDArray[np.intp]]:
-    """For many ranges low..high, split at their `cuts`: nodes, weights and the range of each row."""
+    """For many ranges low..high, split at their `cuts`: nodes, weights and the range of each
+    row."""
     inner = np.clip(cuts, low[:, None], high[:, None])
     edges = np.sort(np.column_stack([low, inner, high]), axis=1)
     owner, index = np.nonzero(np.diff(edges, axis=1) > 1e-14 * high[:, None])

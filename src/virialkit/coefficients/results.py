@@ -57,7 +57,9 @@ class Sampled:
     @property
     def covariance(self) -> Floats:
         is_value = np.arange(len(self.tally.sums)) % 3 == 0
-        return self.tally.covariance + self.unseen_variance * np.outer(is_value, is_value)
+        return np.asarray(
+            self.tally.covariance + self.unseen_variance * np.outer(is_value, is_value)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,12 @@ class Coefficient:
     @property
     def resolved(self) -> bool:
         return self.reliable and self.stderr < abs(self.value)
+
+    @property
+    def status(self) -> str:
+        if self.method != "sampled" or self.resolved:
+            return self.method
+        return "unresolved" if self.reliable else "too few hits"
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +190,8 @@ class VirialResult:
 
     @property
     def best_series(self) -> VirialSeries | ThermalSeries:
-        """For resumming: with the closed forms of hard spheres, whether B2..B4 were sampled or not."""
+        """For resumming: with the closed forms of hard spheres, whether B2..B4 were sampled or
+        not."""
         if self.temperatures:
             return self.series
         exact = {order: closed_form(order, self.dim) for order in (2, 3, 4)}

@@ -84,8 +84,11 @@ class Sampler(ABC):
 
     def _adopt(self, tuning: Tuning) -> None:
         self.tuning = tuning
-        sizes = (tuning[name] for name in ("chains", "pairings", "chain_uses", "tree_vectors"))
-        self.layout = Layout(self.order, self.dim, *sizes, arrangements(self.order, tuning["uses"]))
+        sizes = {
+            name: tuning[name] for name in ("chains", "pairings", "chain_uses", "tree_vectors")
+        }
+        orders = arrangements(self.order, tuning["uses"])
+        self.layout = Layout(self.order, self.dim, **sizes, arrangements=orders)
         densities = batch_densities(self.layout, self.bond_integral)
         self.ring_density, self.chain_density, self.tree_density = densities
 

@@ -108,7 +108,8 @@ class EquationOfState(ABC):
         return np.minimum(self.first_pole(temperature), packed)
 
     def draws(self) -> Sequence["EquationOfState | None"]:
-        """The model rebuilt from resampled input, or None where that fails; empty if it is exact."""
+        """The model rebuilt from resampled input, or None where that fails; empty if it is
+        exact."""
         return ()
 
     def alternatives(self) -> Sequence["EquationOfState"]:
@@ -181,7 +182,7 @@ class EquationOfState(ABC):
                 width = np.clip(flat[block], low, high) - low
                 t = None if flat_t is None else flat_t[block]
                 total[:, block] += self._integrate_excess(low, width, t)
-        return list(total.reshape(-1, *eta.shape))
+        return list(total.reshape(len(total), *eta.shape))
 
     def _integrate_excess(self, low: float, width: Floats, temperature: Floats | None) -> Floats:
         def integrand(x: Floats) -> Floats:
@@ -242,7 +243,8 @@ class EquationOfState(ABC):
         low, high = self.domain.fitted
         if eta.size and (eta.min() < low - 1e-9 or eta.max() > high + 1e-9):
             warn(
-                f"{self.name} is meant for eta = {low:.4g} to {high:.4g}; beyond that it extrapolates."
+                f"{self.name} is meant for eta = {low:.4g} to {high:.4g}; beyond that it "
+                "extrapolates."
             )
 
     compressibility_factor = _property("compressibility_factor")
@@ -266,7 +268,8 @@ class EquationOfState(ABC):
         temperature: ArrayLike | None = None,
         branch: str = "stable",
     ) -> Floats:
-        """The density at a pressure: on the `stable` branch, or the `low` or `high` one of a loop."""
+        """The density at a pressure: on the `stable` branch, or the `low` or `high` one of a
+        loop."""
         if (beta_p is None) == (pressure is None):
             raise InputError("Give either beta_p or pressure.")
         if branch not in ("stable", "low", "high"):
@@ -292,8 +295,10 @@ class EquationOfState(ABC):
         values = self.scaled_series(count, convention_base(convention, self.dim, b2), temperatures)
         if not np.isfinite(values).all():
             raise OutOfRangeError(
-                f"In the {convention} convention the coefficients of {self.name} overflow from order "
-                f"{np.isfinite(values).argmin() + 2} on. Ask for fewer, or for the ratio convention."
+                f"In the {convention} convention the coefficients of {self.name} overflow "
+                "from order "
+                f"{np.isfinite(values).argmin() + 2} on. Ask for fewer, or for the ratio "
+                "convention."
             )
         return values
 

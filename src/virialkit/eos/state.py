@@ -98,7 +98,8 @@ class State:
 
     @property
     def beta_mu_residual(self) -> Floats:
-        return self.model.excess_z(self.eta, self.temperature)[0] + self.helmholtz_residual
+        excess: Floats = self.model.excess_z(self.eta, self.temperature)[0]
+        return excess + self.helmholtz_residual
 
     @property
     def beta_mu(self) -> Floats:

@@ -118,7 +118,8 @@ def _settle(
     if readings and _matches(entries, *readings[0]) and 3 in entries:
         raise table.error(
             line,
-            f"B2 and B3 are those of hard spheres in the {readings[0][1]} convention, not {convention}. Check --convention.",
+            f"B2 and B3 are those of hard spheres in the {readings[0][1]} convention, not "
+            f"{convention}. Check --convention.",
         )
     return dim, convention
 

@@ -60,7 +60,8 @@ def read_potential(
     potential = TabulatedPotential(r, u, title, dim=dim)
     if 0 < u[np.argmin(r)] < 20 and r.min() > 0:
         warn(
-            f"{path} starts at only u = {u[np.argmin(r)]:.3g}; below r = {r.min():g} is a hard core."
+            f"{path} starts at only u = {u[np.argmin(r)]:.3g}; below r = {r.min():g} is a "
+            "hard core."
         )
     return potential
 

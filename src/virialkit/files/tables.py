@@ -166,7 +166,7 @@ def _text_rows(lines: list[str], schema: Schema) -> tuple[list[Row], str]:
         )
         return numeric > 0, header is not None, numeric
 
-    delimiter = max("\t; ,|", key=merit)
+    delimiter = max("\t;| ,", key=merit)
     return split(delimiter, numbered), delimiter
 
 
@@ -267,7 +267,8 @@ def _check_headerless(
             )
     if not 2 <= width <= len(schema.headerless):
         raise FileFormatError(
-            f"{path}, line {line}: {width} columns and no header is ambiguous. Add one that names {expected}."
+            f"{path}, line {line}: {width} columns and no header is ambiguous. Add one "
+            f"that names {expected}."
         )
 
 
@@ -299,7 +300,8 @@ def _check_shape(table: UserTable, unfinished: int) -> None:
         if any(cells[width:]):
             raise table.error(
                 line,
-                f"{len(cells)} cells in {width} columns. With decimal commas, separate cells by semicolons.",
+                f"{len(cells)} cells in {width} columns. With decimal commas, separate "
+                "cells by semicolons.",
             )
         is_short = len(cells) < width - (table.roles[-1] is None)
         # Aligned columns show an absent error by a gap, which is safe only in the last column.

@@ -56,7 +56,8 @@ def virial_sources(name: str, dim: int) -> dict[int, str]:
 
 
 def virial_estimates(dim: int) -> dict[int, str]:
-    """Clisby and McCoy's extrapolations of B_n/B2^(n-1), as printed. They are not computed values."""
+    """Clisby and McCoy's extrapolations of B_n/B2^(n-1), as printed. They are not computed
+    values."""
     rows = records("hard_sphere_virial_estimates")
     return {int(row["order"]): row["ratio"] for row in rows if int(row["dim"]) == dim}
 

@@ -62,7 +62,8 @@ def near_neighbour(potential: Potential, damping: float) -> Potential:
     if damping == math.inf:
         if potential.core != 1:
             raise InputError(
-                f"A hard-sphere reference needs a core of diameter 1, which {potential.label} lacks."
+                "A hard-sphere reference needs a core of diameter 1, which "
+                f"{potential.label} lacks."
             )
         return HardSphere(dim=potential.dim)
     require_positive("The damping", damping)

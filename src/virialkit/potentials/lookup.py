@@ -5,11 +5,12 @@ import numpy as np
 from virialkit.arrays import Array, Floats
 from virialkit.potentials.piecewise import CELL_SHIFT, CELLS, FIRST_CELL
 from virialkit.simd.compiler import inline
+from virialkit.simd.vector import Integer
 
 
 @inline
 def _piece(first_piece: Array, pieces: Floats, squared: float) -> np.uint64:
-    cell = (np.float64(squared).view(np.int64) >> CELL_SHIFT) - FIRST_CELL
+    cell: Integer = (np.float64(squared).view(np.int64) >> CELL_SHIFT) - FIRST_CELL
     piece = np.uint64(first_piece[np.uint64(min(max(cell, 0), CELLS))])
     while squared >= pieces[piece, 1]:
         piece += np.uint64(1)

@@ -33,7 +33,7 @@ def _fit(potential: Potential, scale: float, low: Floats, high: Floats) -> tuple
     width = (high - low)[:, None]
     squared = low[:, None] + width * np.r_[_NODES, _CHECKS]
     u = np.minimum(potential.energy(scale * np.sqrt(squared)), WALL)
-    walled = (u >= WALL).any(axis=1)
+    walled = u.max(axis=1) >= WALL
     cubic = np.where(walled[:, None], [WALL, 0, 0, 0], u[:, :4] @ _FIT.T)
     error = abs(cubic @ np.vander(_CHECKS, 4, increasing=True).T - u[:, 4:]).max(axis=1)
     misfit = error > _TOLERANCE * np.maximum(abs(u).max(axis=1), 1e-3)

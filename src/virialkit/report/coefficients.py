@@ -9,12 +9,6 @@ from virialkit.series import CONVENTIONS, RealUnits
 from virialkit.series.virial import convention_base
 
 
-def _status(line: Coefficient) -> str:
-    if line.method != "sampled" or line.resolved:
-        return line.method
-    return "unresolved" if line.reliable else "too few hits"
-
-
 def _real(line: Coefficient, units: RealUnits) -> dict[str, float]:
     value, stderr = units.coefficient(line.order, [line.value, line.stderr]).tolist()
     kelvin = {"kelvin": float(units.kelvin(line.temperature))} if line.temperature else {}
@@ -34,7 +28,7 @@ def coefficient_table(result: VirialResult, *, derivatives: bool = True) -> Tabl
         row.append(Uncertain(real["value"], real["stderr"]) if real else None)
         slopes = [*map(Uncertain, line.derivatives, line.derivative_stderr)] if derivatives else []
         row += slopes or [None, None]
-        rows.append([*row, line.samples, round(line.cpu_seconds, 2), _status(line)])
+        rows.append([*row, line.samples, round(line.cpu_seconds, 2), line.status])
     columns = ["order", "temperature", "kelvin", *CONVENTIONS, "molar", "dB/dT", "d2B/dT2"]
     title = f"Virial coefficients of {result.potential['label']} in d = {result.dim}"
     table = Table(

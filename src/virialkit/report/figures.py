@@ -45,17 +45,14 @@ def literal(text: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def line_style(index: int) -> dict[str, Any]:
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "ls": _DASHES[index % len(_DASHES)],
-        "lw": 1.6,
-    }
+def line_style(index: int, **changes: Any) -> dict[str, Any]:
+    colour, dashes = _COLOURS[index % len(_COLOURS)], _DASHES[index % len(_DASHES)]
+    return {"color": colour, "ls": dashes, "lw": 1.6, **changes}
 
 
-def marker_style(index: int) -> dict[str, Any]:
+def marker_style(index: int, **changes: Any) -> dict[str, Any]:
     shape = {"marker": _MARKERS[index % len(_MARKERS)], "ms": 4.5, "mfc": "white"}
-    return shape | {"color": _COLOURS[index % len(_COLOURS)], "ls": "none", "lw": 1}
+    return {**line_style(index, ls="none", lw=1), **shape, **changes}
 
 
 def new_axis() -> "Axes":

@@ -1,5 +1,6 @@
 """Tables and records that describe an equation of state."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,8 +11,8 @@ from virialkit.approximants import Candidate, Resummed
 from virialkit.arrays import Floats
 from virialkit.eos import EquationOfState, State
 from virialkit.eos.state import PROPERTIES
-from virialkit.errors import UndefinedPropertyError
-from virialkit.phases import Coexistence, critical_point
+from virialkit.errors import UndefinedPropertyError, ignoring_warnings
+from virialkit.phases import Coexistence, coexistence, critical_point
 from virialkit.report.table import Cell, Table, Uncertain, records_table, show
 from virialkit.series.virial import convention_base
 from virialkit.uncertainty import Estimate
@@ -245,19 +246,35 @@ def phase_records(found: Coexistence) -> list[Record]:
     ]
 
 
+def add_phase_errors(model: EquationOfState, records: Sequence[Record]) -> None:
+    for record in records:
+
+        def solve(
+            each: EquationOfState, temperature: float | None = record["temperature"]
+        ) -> Floats:
+            found = coexistence(each, temperature)
+            return np.asarray(np.r_[found.beta_p, found.density])
+
+        with ignoring_warnings():
+            estimate = model.estimate(solve)
+        errors = estimate.stderr.tolist()
+        record |= {"beta_p_stderr": errors[0], "density_stderr": errors[1:]}
+        record["failed_share"] = float(estimate.failed[0]) or None
+
+
 def phase_table(
     model: EquationOfState, records: Sequence[Record], critical: Record | None
 ) -> Table:
-    names = ("density", "eta", "spinodal_density" if model.is_thermal else "spinodal_eta")
-    flat = [
-        {key: record[key] for key in ("temperature", "beta_p")}
-        | {
-            f"{name}_{end}": value
-            for name in names
-            for end, value in zip(("low", "high"), record[name], strict=True)
-        }
-        for record in records
-    ]
+    names = (
+        ("density", "spinodal_density") if model.is_thermal else ("density", "eta", "spinodal_eta")
+    )
+    flat = []
+    for record in records:
+        row = {key: value for key, value in record.items() if not isinstance(value, list)}
+        for name, suffix in itertools.product(names, ("", "_stderr")):
+            pair = zip(("low", "high"), record.get(name + suffix, ()), strict=False)
+            row |= {f"{name}_{end}{suffix}": value for end, value in pair}
+        flat.append(row)
     notes = []
     if critical:
         point = records_table("", [critical])
@@ -268,13 +285,13 @@ def phase_table(
     return records_table(f"Coexistence in {model.name}", flat, notes)
 
 
-def critical_record(model: EquationOfState) -> Record:
-    """The critical point, with errors if the model has any."""
+def critical_record(model: EquationOfState, *, errors: bool) -> Record:
+    """The critical point, with the model's errors if they are wanted."""
     point = vars(critical_point(model))
-    if not model.draws():
+    if not errors or not model.draws():
         return dict(point)
     estimate = model.estimate(lambda each: list(vars(critical_point(each)).values()))
-    errors = {
+    stderr = {
         f"{name}_stderr": float(error) for name, error in zip(point, estimate.stderr, strict=True)
     }
-    return point | errors | {"failed_share": float(estimate.failed[0]) or None}
+    return point | stderr | {"failed_share": float(estimate.failed[0]) or None}

@@ -38,7 +38,8 @@ class Section:
 
 
 def prepare_folder(folder: PathLike | None, default: str, *, overwrite: bool) -> Path:
-    """An empty, writable folder: the one named, or the first free one of `default`, `default-2`..."""
+    """An empty, writable folder: the one named, or the first free one of `default`,
+    `default-2`..."""
     if folder is None:
         names = itertools.chain([default], (f"{default}-{n}" for n in itertools.count(2)))
         folder = next(name for name in names if overwrite or not os.path.lexists(name))

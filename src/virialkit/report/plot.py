@@ -52,7 +52,8 @@ def _grid(
     data: SimulationData | None,
     temperature: float | None,
 ) -> Floats:
-    """The asked-for packing fractions at which the model exists; by default, its whole fluid range."""
+    """The asked-for packing fractions at which the model exists; by default, its whole fluid
+    range."""
     if eta is None:
         end = data.eta.max() if data is not None and len(data) else 0.75 * close_packing(model.dim)
         start = model.domain.fitted[0]
@@ -76,7 +77,7 @@ def _draw_data(
         error,
         label=label and literal(label),
         zorder=3,
-        **marker_style(index) | {"color": "black"},
+        **marker_style(index, color="black"),
     )
 
 
@@ -128,7 +129,7 @@ def isotherm(
                     len(listed) == 1,
                 )
     if data is not None and len(data):
-        factors = {
+        factors: dict[str, Floats | float] = {
             "compressibility_factor": 1,
             "beta_p": data.density,
             "pressure": data.density * (temperature or 1),
@@ -167,8 +168,11 @@ def deviation(
             own = None if group.temperature is None else float(group.temperature[0])
             name += f", T = {own:g}" if len(groups) > 1 else ""
             values = model_values(model, group)
-            percent, style = 100 * (values / group.z - 1), marker_style(index) | line_style(index)
-            ax.plot(group.eta, percent, label=literal(name), **style | {"lw": 1})
+            percent, style = (
+                100 * (values / group.z - 1),
+                marker_style(index, **line_style(index, lw=1)),
+            )
+            ax.plot(group.eta, percent, label=literal(name), **style)
             if len(listed) * len(groups) == 1 and (known := np.isfinite(values)).any():
                 with ignoring_warnings():
                     z = model.estimate(
@@ -212,6 +216,7 @@ def coefficients(
     series: VirialSeries | Sequence[VirialSeries],
     *,
     convention: str = "packing",
+    labels: Sequence[str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Coefficients against their order."""
@@ -222,7 +227,7 @@ def coefficients(
             np.add(each.orders, 0.12 * index),
             values,
             errors,
-            label=literal(each.label),
+            label=literal(labels[index] if labels else each.label),
             **marker_style(index),
         )
     sizes = abs(listed[0].values(convention))
@@ -234,7 +239,7 @@ def coefficients(
 def thermal_coefficients(series: ThermalSeries, *, ax: "Axes | None" = None) -> "Axes":
     """B_n(T) in the absolute convention, on a scale that is linear near zero."""
     ax = ax or new_axis()
-    grid = np.geomspace(*series.temperatures[[0, -1]], 150)
+    grid = series.temperature_grid(150)
     curves = series.derivatives(grid)[:, 0]
     errors = np.sqrt(np.diagonal(series.node_covariance, axis1=1, axis2=2)[:, ::3])
     for index, order in enumerate(series.orders):
@@ -253,13 +258,13 @@ def singularities(models: Resummed | Sequence[Resummed], *, ax: "Axes | None" = 
     ax.plot([0, close_packing(listed[0].dim)], [0, 0], color="0.7", lw=4, label="physical range")
     angle = np.linspace(0, 2 * np.pi, 200)
     for index, model in enumerate(listed):
-        style = line_style(index)
+        style = line_style(index, lw=1)
         if math.isfinite(model.radius):
             ax.plot(
                 model.radius * np.cos(angle),
                 model.radius * np.sin(angle),
                 label=literal(model.name),
-                **style | {"lw": 1},
+                **style,
             )
         for kind, spurious, marker in (
             ("pole", False, "x"),
@@ -304,7 +309,7 @@ def signed_log(
             np.arange(2, order + 1),
             values,
             label=literal(model.name),
-            **marker_style(index) | {"ms": 3},
+            **marker_style(index, ms=3),
         )
     return finish(ax, "order n", "sign(b_n) ln |b_n| (packing)", whole_x=True)
 
@@ -357,7 +362,7 @@ def phase_diagram(
             np.r_[data.vapour, data.liquid],
             np.tile(data.temperature, 2),
             label=literal(data.label),
-            **marker_style(0) | {"color": "black"},
+            **marker_style(0, color="black"),
         )
     return finish(ax, axis_label("density"), axis_label("temperature"))
 

@@ -48,5 +48,8 @@ def simulation_table(
         row = {key: record[key] for key in keys if key in record}
         row |= {"cpu_seconds": round(record.get("cpu_seconds", 0), 1)}
         shown.append(row | ({"energy": None} if record["temperature"] is None else {}))
-    note = "correlation_time is in events per particle; crystal_order is near 1 if the starting lattice survives."
+    note = (
+        "correlation_time is in events per particle; crystal_order is near 1 if the starting "
+        "lattice survives."
+    )
     return records_table(f"Simulation of {result.potential['label']}", shown, [note])

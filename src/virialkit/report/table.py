@@ -103,7 +103,8 @@ class Table:
 def records_table(
     title: str, records: Sequence[Mapping[str, Any]], notes: Sequence[str] = ()
 ) -> Table:
-    """A column for each key that holds single values; `x_stderr` joins `x`. Empty ones are dropped."""
+    """A column for each key that holds single values; `x_stderr` joins `x`. Empty ones are
+    dropped."""
     keys = dict.fromkeys(key for record in records for key in record)
     columns = [
         key

@@ -27,7 +27,7 @@ def _power_derivatives(s: Floats, degree: int) -> Floats:
 class ThermalSeries:
     """B_n(T) in the absolute convention, known with two derivatives at a list of temperatures.
 
-    Between them it is a Hermite polynomial in ln T through up to four neighbours. The size of that
+    Between them it is a Hermite polynomial in ln T through up to four neighbours. Twice that
     polynomial's last term counts as the error of interpolation. It never extrapolates.
     """
 
@@ -44,6 +44,10 @@ class ThermalSeries:
     def middle_temperature(self) -> float:
         return float(self.temperatures[len(self.temperatures) // 2])
 
+    def temperature_grid(self, points: int) -> Floats:
+        """The whole range, evenly in ln T."""
+        return np.geomspace(self.temperatures[0], self.temperatures[-1], points, dtype=float)
+
     def _basis(self, temperatures: Floats) -> Floats:
         """Rows that turn a polynomial in ln T into (B, dB/dT, d2B/dT2), as [point, 3, 3]."""
         basis = np.zeros((len(temperatures), 3, 3))
@@ -56,17 +60,22 @@ class ThermalSeries:
         powers = _power_derivatives(
             (np.log(temperatures) - (low + high) / 2) / (high - low), degree
         )
-        return self._basis(temperatures) @ (powers / (high - low) ** np.arange(3)[:, None])
+        return np.asarray(
+            self._basis(temperatures) @ (powers / (high - low) ** np.arange(3)[:, None])
+        )
 
     @cached_property
     def _fits(self) -> list[Floats]:
-        """For each interval: [full or one condition short, power, node value] coefficient maps."""
+        """For each interval: [full or less twice its last term, power, node value] coefficient
+        maps."""
         gaps, fits = np.diff(np.log(self.temperatures)), []
         for interval, gap in enumerate(gaps):
             members = [interval, interval + 1]
-            for beside, node in ((interval - 1, interval - 1), (interval + 1, interval + 2)):
+            for away in (-1, 1, -2, 2):
+                node, beside = interval + away + (away > 0), interval + away
                 # Much closer neighbours would magnify noise, and much farther ones add nothing.
-                if 0 <= beside < len(gaps) and 1 / 3 < gaps[beside] / gap < 3:
+                fits_in = 0 <= beside < len(gaps) and 1 / 3 < gaps[beside] / gap < 3
+                if fits_in and len(members) < 4 and node - np.sign(away) in members:
                     members.append(node)
             size = 3 * len(members)
             matrix = self._monomials(interval, self.temperatures[members], size - 1).reshape(
@@ -76,6 +85,7 @@ class ThermalSeries:
             fit = np.zeros((2, size, 3 * len(self.temperatures)))
             fit[0][:, columns] = np.linalg.inv(matrix)
             fit[1][:-1, columns[:-1]] = np.linalg.inv(matrix[:-1, :-1])
+            fit[1] += fit[1] - fit[0]
             fits.append(fit)
         return fits
 

@@ -33,10 +33,10 @@ class RealUnits:
         return _AVOGADRO * (self.sigma * 1e-8) ** 3
 
     def reduced_temperature(self, kelvin: ArrayLike) -> Floats:
-        return np.asarray(kelvin, dtype=float) / self.epsilon
+        return np.asarray(np.divide(kelvin, self.epsilon))
 
     def kelvin(self, temperature: ArrayLike) -> Floats:
-        return np.asarray(temperature, dtype=float) * self.epsilon
+        return np.asarray(np.multiply(temperature, self.epsilon))
 
     def coefficient(self, order: ArrayLike, absolute: ArrayLike) -> Floats:
         """B_n in (cm^3/mol)^(n-1), from B_n in the absolute convention."""

@@ -18,6 +18,7 @@ LANES = 32  # of 32-bit elements: enough independent registers to hide the laten
 DOUBLE_LANES = 8  # of 64-bit elements, which travel three at a time as Taylor jets
 
 Vector: TypeAlias = Any
+Integer: TypeAlias = Any  # of any width and sign; Numba works out which
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from virialkit.arrays import Array, Floats
 from virialkit.simd.compiler import inline, kernel, leaf
 from virialkit.simd.random import scalar_state, scalar_uniform
+from virialkit.simd.vector import Integer
 from virialkit.simulation.cells import Index, cell_along, cell_lists, change_cell
 
 
 @inline
-def _wrapped(cell: int, cells: int, side: float) -> tuple[int, float]:
+def _wrapped(cell: int, cells: int, side: float) -> tuple[Integer, float]:
     """A neighbouring cell's index within the box, and the shift of its image."""
     below, above = np.int64(cell < 0), np.int64(cell >= cells)
     return cell + cells * (below - above), side * (above - below)
@@ -91,7 +92,8 @@ def event_chains(
     chains: int,
     length: float,
 ) -> tuple[float, int]:
-    """Z and the collisions of a block of chains (Michel, Kapfer & Krauth, J. Chem. Phys. 140, 054116).
+    """Z and the collisions of a block of chains (Michel, Kapfer & Krauth, J. Chem. Phys. 140,
+    054116).
 
     Lengths are random, so that a dilute lattice cannot stay commensurate with them, and come in
     antithetic pairs, so that their sum is fixed and Z is no ratio of two noisy numbers.

@@ -35,7 +35,7 @@ class Replica:
 
     @classmethod
     def start(cls, system: System, stream: Stream, index: int) -> "Replica":
-        positions = system.lattice.positions(system.conditions.particles, system.box)
+        positions = system.start_positions(stream.key(index))
         structure = Binned.empty(_STRUCTURE_ROWS, len(bin_edges(system.conditions)))
         return cls(stream, index, positions, Binned.empty(_SERIES_ROWS, Z_SQUARED + 1), structure)
 
@@ -85,8 +85,9 @@ class Replica:
             binned(data["series"], _SERIES_ROWS, Z_SQUARED + 1),
             binned(data["structure"], _STRUCTURE_ROWS, len(bin_edges(conditions))),
             require_positive("step", data["step"]),
-            *(require_integer(key, data[key], 0) for key in ("blocks", "events")),
-            cpu_seconds=float(data["cpu_seconds"]),
+            require_integer("blocks", data["blocks"], 0),
+            require_integer("events", data["events"], 0),
+            float(data["cpu_seconds"]),
         )
 
 

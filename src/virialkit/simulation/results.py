@@ -142,7 +142,8 @@ class SimulatedState:
 
     @cached_property
     def _structure_rows(self) -> Floats:
-        """Nearly independent averages over stretches of the run; the last configurations if none."""
+        """Nearly independent averages over stretches of the run; the last configurations if
+        none."""
         stretches = [
             replica.structure.rows[
                 math.ceil(len(replica.structure.rows) * start / len(replica.series.rows)) :
@@ -308,10 +309,13 @@ def merge_simulations(results: Sequence[SimulationResult]) -> SimulationResult:
                 raise MergeError(f"Run {position} has another box, size or cutoff {where}.")
             if {r.stream for r in old.replicas} & {r.stream for r in new.replicas}:
                 raise MergeError(
-                    f"Run {position} holds a stream {where} that would be counted twice. Give every "
-                    "job its own --stream, and leave out files that an earlier merge already contains."
+                    f"Run {position} holds a stream {where} that would be counted twice. "
+                    "Give every "
+                    "job its own --stream, and leave out files that an earlier merge "
+                    "already contains."
                 )
             states[index] = SimulatedState(old.conditions, old.replicas + new.replicas)
+    states.sort(key=lambda state: (state.conditions.temperature or 0, state.conditions.density))
     settings = tuple(entry for result in results for entry in result.settings)
     merged = SimulationResult(results[0].potential, tuple(states), settings)
     merged.warn_of_doubts()

@@ -54,7 +54,8 @@ def simulate(
     progress: Callable[[SimulationResult], None] | None = None,
     note: str | None = None,
 ) -> SimulationResult:
-    """Simulate every density at every temperature: hard cores by event chains, others by Metropolis.
+    """Simulate every density at every temperature: hard cores by event chains, others by
+    Metropolis.
 
     Each worker runs an independent replica of each state. The budget is `seconds` for all of them
     (10 by default), or `samples` collisions or trial moves for each replica. Beyond `cutoff`
@@ -123,7 +124,8 @@ def _issuer(
     deadline: float,
     turn: float,
 ) -> Callable[[], bool]:
-    """A function that sends off the idle replica which has had the least time, if one is unfinished."""
+    """A function that sends off the idle replica which has had the least time, if one is
+    unfinished."""
     idle = {(state, k) for state, held in enumerate(replicas) for k in range(len(held))}
     turns_per_round = len(idle) / pool.capacity
 

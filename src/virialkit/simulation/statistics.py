@@ -34,9 +34,11 @@ class Binned:
 
 
 def equilibration(values: Floats) -> int:
-    """The rows to drop: where the rest gives the smallest error (White's marginal standard error rule).
+    """The rows to drop: where the rest gives the smallest error (White's marginal standard error
+    rule).
 
-    Only a clear gain counts. Chasing a slight one would pick a lucky stretch and shrink the error bar.
+    Only a clear gain counts. Chasing a slight one would pick a lucky stretch and shrink the error
+    bar.
     """
     count = len(values)
     starts = np.unique(np.linspace(count // 20, count // 2, 19).astype(int))
@@ -54,7 +56,8 @@ class Blocked(NamedTuple):
 
 
 def blocked(values: Floats) -> Blocked:
-    """Blocking (Flyvbjerg & Petersen), at the length given by Lee et al., Phys. Rev. E 83, 066706."""
+    """Blocking (Flyvbjerg & Petersen), at the length given by Lee et al., Phys. Rev. E 83,
+    066706."""
     count, mean = len(values), float(values.mean())
     if count < 2:
         return Blocked(mean, math.inf, False)

@@ -12,7 +12,8 @@ _MOST_CENTRES = 8192  # a larger system is sampled, which bounds time and memory
 
 
 def bin_edges(conditions: Conditions) -> Floats:
-    return BIN_WIDTH * np.arange(int(min(_REACH, min(conditions.box) / 2) / BIN_WIDTH) + 1)
+    edges = int(min(_REACH, min(conditions.box) / 2) / BIN_WIDTH) + 1
+    return np.asarray(BIN_WIDTH * np.arange(edges), dtype=float)
 
 
 def sampled(positions: Floats) -> Floats:

@@ -51,13 +51,17 @@ class System(ABC):
     def _cells(self, width: float) -> Array:
         """About as many cells as particles at most, however dilute they are."""
         width = max(width, self.conditions.density ** (-1 / self.conditions.dim))
-        return np.maximum(self.box // width, 1).astype(np.int64)
+        return np.array(np.maximum(self.box // width, 1), dtype=np.int64)
+
+    def start_positions(self, key: Array) -> Floats:
+        return self.lattice.positions(self.conditions.particles, self.box)
 
     @abstractmethod
     def run_block(
         self, key: Array, block: int, positions: Floats, step: float
     ) -> tuple[list[float], int, float]:
-        """Move the particles in place; return [Z, U/N, contact value], the events and the next step."""
+        """Move the particles in place; return [Z, U/N, contact value], the events and the next
+        step."""
 
     @abstractmethod
     def compile(self) -> None:
@@ -75,6 +79,13 @@ class EventChains(System):
         self.length = side * min(0.25, 2.5 / rough_z)  # a dense chain crosses the box about twice
         self.block_events = max(20_000, 2 * conditions.particles)
         self.chain_pairs = math.ceil(self.block_events / (2 + 2.4 * self.length * rough_z))
+
+    def start_positions(self, key: Array) -> Floats:
+        """Shaken, because a perfect lattice's symmetry can lock a ring of touching particles."""
+        positions, dim = super().start_positions(key), self.conditions.dim
+        gap = self.lattice.spacing * self.box.prod() ** (1 / dim) - 1
+        positions[:, :dim] += np.random.default_rng(key).uniform(0, gap / 2, (len(positions), dim))
+        return np.asarray(positions % self.box)
 
     def _chains(self, key: Array, block: int, positions: Floats, pairs: int) -> tuple[float, int]:
         from virialkit.simulation.chain_kernel import event_chains
@@ -226,8 +237,10 @@ def build_system(
     if lattice.spacing * scale <= potential.core * (1 + 1e-9):
         most = particles * (lattice.spacing / potential.core) ** dim
         raise InputError(
-            f"The box cannot hold density {density:.6g} (eta = {density * particle_volume(dim):.6g}): "
-            f"{particles} particles fit below density {most:.4f} (eta = {most * particle_volume(dim):.4f}). "
+            f"The box cannot hold density {density:.6g} (eta = "
+            f"{density * particle_volume(dim):.6g}): "
+            f"{particles} particles fit below density {most:.4f} (eta = "
+            f"{most * particle_volume(dim):.4f}). "
             "Lower it, or match the box to the crystal with --lattice."
         )
     box = tuple(scale * side for side in lattice.shape)

@@ -6,11 +6,11 @@ Sets of points are bit masks. Pair (i, j) with j < i is row `pair_index(i, j)`.
 from virialkit.arrays import Array
 from virialkit.coefficients.kernels.rows import constant, get, minus, plus, plus_product, put
 from virialkit.simd.compiler import inline, leaf
-from virialkit.simd.vector import Vector, filled, load, lowest_bit, store
+from virialkit.simd.vector import Integer, Vector, filled, load, lowest_bit, store
 
 
 @inline
-def pair_index(i: int, j: int) -> int:
+def pair_index(i: Integer, j: Integer) -> Integer:
     high = max(i, j)
     return (high * (high - 1) >> 1) + min(i, j)
 

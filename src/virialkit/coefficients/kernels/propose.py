@@ -15,6 +15,7 @@ from virialkit.simd.functions import exp_single, log_single, unit_circle
 from virialkit.simd.random import normal_pair, random_bits, seeded_state, uniform
 from virialkit.simd.vector import (
     LANES,
+    Integer,
     Vector,
     bits,
     filled,
@@ -184,7 +185,8 @@ def _plan_trees(state: Array, vectors: int, free_count: int, order: int) -> tupl
     for vector in range(vectors):
         store(draws, 0, random_bits(state))
         for point in range(1, order):
-            parents[vector, point] = min(point - 1, np.int64(draws[point]) * order >> 32)
+            anywhere: Integer = np.int64(draws[point]) * order >> 32
+            parents[vector, point] = min(point - 1, anywhere)
             pick = point - 1 + (np.int64(draws[order + point]) * (free_count - point + 1) >> 32)
             deck[point - 1], deck[pick] = deck[pick], deck[point - 1]
             bonds[vector, point] = deck[point - 1]

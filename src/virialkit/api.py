@@ -1,0 +1,115 @@
+"""The public API, re-exported by the package."""
+
+from virialkit import errors, literature
+from virialkit.approximants import (
+    Asymptotic,
+    Auto,
+    BranchPoint,
+    Levin,
+    Pade,
+    Rescaled,
+    Resummed,
+    Split,
+    ThermalResummed,
+    Truncated,
+    resum,
+    scan,
+)
+from virialkit.catalogue import (
+    computed,
+    computed_isotherms,
+    fit_liu,
+    melting_data,
+    model,
+    model_names,
+    plateau,
+)
+from virialkit.coefficients import VirialResult, boyle_temperature, compute_virial, virial_series
+from virialkit.eos import EquationOfState, custom_eos
+from virialkit.errors import VirialkitError, VirialkitWarning
+from virialkit.files.coefficients import read_series
+from virialkit.files.documents import load, merge, save
+from virialkit.files.potentials import parse_potential, read_potential
+from virialkit.files.states import read_states, write_xyz
+from virialkit.literature.simulations import SimulationData
+from virialkit.phases import coexistence, coexistence_curve, critical_point, region
+from virialkit.potentials import (
+    FunctionPotential,
+    HardSphere,
+    LennardJones,
+    Mie,
+    Potential,
+    SoftSphere,
+    SquareWell,
+    TabulatedPotential,
+    Yukawa,
+)
+from virialkit.report import plot
+from virialkit.report.comparison import compare
+from virialkit.series import RealUnits, ThermalSeries, VirialSeries
+from virialkit.simulation import SimulationResult, simulate
+from virialkit.studies import reproduce
+from virialkit.workflow import run
+
+__all__ = [
+    "Asymptotic",
+    "Auto",
+    "BranchPoint",
+    "EquationOfState",
+    "FunctionPotential",
+    "HardSphere",
+    "LennardJones",
+    "Levin",
+    "Mie",
+    "Pade",
+    "Potential",
+    "RealUnits",
+    "Rescaled",
+    "Resummed",
+    "SimulationData",
+    "SimulationResult",
+    "SoftSphere",
+    "Split",
+    "SquareWell",
+    "TabulatedPotential",
+    "ThermalResummed",
+    "ThermalSeries",
+    "Truncated",
+    "VirialResult",
+    "VirialSeries",
+    "VirialkitError",
+    "VirialkitWarning",
+    "Yukawa",
+    "boyle_temperature",
+    "coexistence",
+    "coexistence_curve",
+    "compare",
+    "compute_virial",
+    "computed",
+    "computed_isotherms",
+    "critical_point",
+    "custom_eos",
+    "errors",
+    "fit_liu",
+    "literature",
+    "load",
+    "melting_data",
+    "merge",
+    "model",
+    "model_names",
+    "parse_potential",
+    "plateau",
+    "plot",
+    "read_potential",
+    "read_series",
+    "read_states",
+    "region",
+    "reproduce",
+    "resum",
+    "run",
+    "save",
+    "scan",
+    "simulate",
+    "virial_series",
+    "write_xyz",
+]

@@ -1,0 +1,137 @@
+"""`run` and `reproduce`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from virialkit import studies, workflow
+from virialkit.approximants import Split
+from virialkit.cli import options
+from virialkit.cli.printing import (
+    Printer,
+    command_line,
+    exit_if_stopped,
+    progress_display,
+    seconds_left,
+)
+from virialkit.coefficients import VirialResult
+from virialkit.errors import InputError
+from virialkit.files.potentials import parse_potential
+from virialkit.potentials import Potential
+from virialkit.report.coefficients import coefficient_record, coefficient_table
+from virialkit.report.simulations import simulation_record, simulation_table
+from virialkit.report.table import Table
+from virialkit.studies.checks import check_table, status_table
+from virialkit.workflow.job import DEFAULT_SECONDS
+
+
+def _running_table(running: Any) -> Table:
+    if isinstance(running, VirialResult):
+        return coefficient_table(running, derivatives=False)
+    return simulation_table(running)
+
+
+def _split(potential: Potential, damping: str | None) -> Split | None:
+    if damping is None:
+        return None
+    if damping == "boyle":
+        return Split.by_boyle_temperature(potential)
+    try:
+        rate = float(damping)
+    except ValueError:
+        raise InputError(
+            f"--augment takes a damping rate, inf or boyle, not {damping!r}."
+        ) from None
+    return Split.damped(potential, rate)
+
+
+def run(
+    potential: options.PotentialName,
+    dim: options.Dim = None,
+    order: Annotated[
+        int | None, Option("--order", help="The highest; the default suits 30 s.")
+    ] = None,
+    temperatures: options.Temperatures = None,
+    seconds: options.Seconds = DEFAULT_SECONDS,
+    method: Annotated[str, Option("--method", help="As for resum.")] = "auto",
+    augment: Annotated[
+        str | None,
+        Option(
+            "--augment",
+            metavar="RATE",
+            help="Augmented expansion: the reference's extra decay rate, inf or boyle.",
+        ),
+    ] = None,
+    simulate: Annotated[
+        bool, Option("--simulate", help="Spend half the time on simulated states.")
+    ] = False,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    sigma: options.Sigma = None,
+    epsilon: options.Epsilon = None,
+    out: options.OutFolder = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """From a potential to an equation of state and a report, in one go."""
+    printer, chosen = Printer(as_json, as_csv), parse_potential(potential, dim)
+    with progress_display(_running_table) as progress:
+        outcome = workflow.run(
+            chosen,
+            order=order,
+            temperatures=options.temperature_list(temperatures),
+            seconds=seconds_left(seconds) or 0,
+            method=method,
+            split=_split(chosen, augment),
+            simulate=simulate,
+            seed=seed,
+            workers=workers,
+            units=options.real_units(sigma, epsilon),
+            out=out,
+            overwrite=force,
+            progress=progress,
+            note=command_line(),
+        )
+    tables = {name: table for section in outcome.sections for name, table in section.tables.items()}
+    record = coefficient_record(outcome.result) | outcome.summary
+    record |= {
+        "model": outcome.model.name,
+        "folder": str(outcome.folder),
+        "page": str(outcome.page),
+    }
+    record["simulation"] = outcome.simulation and simulation_record(outcome.simulation)["states"]
+    printer.emit(record, [*tables.values()], main=tables["equation-of-state"])
+    printer.remark(f"Wrote {outcome.page}, with the result, the model, CSV and PNG beside it.")
+    exit_if_stopped(outcome.stopped_by)
+
+
+def reproduce(
+    study: Annotated[
+        str | None, Argument(help=f"{', '.join(studies.STUDIES)}. Default: all.")
+    ] = None,
+    out: options.OutFolder = None,
+    recompute: Annotated[
+        bool, Option("--recompute", help="Sample and simulate the inputs too, for --time seconds.")
+    ] = False,
+    seconds: options.Seconds = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """Recompute the tables and figures of the four source papers."""
+    printer = Printer(as_json, as_csv)
+    if not recompute and (seconds, seed, workers) != (None, None, None):
+        raise InputError("--time, --seed and --workers apply only with --recompute.")
+    inputs = studies.Recomputed(seconds, seed, workers) if recompute else None
+    outcome = studies.reproduce(study, out=out, inputs=inputs, overwrite=force)
+    exceptions = [check for check in outcome.checks if check.status in ("misprint", "differs")]
+    record = {"checks": [vars(check) for check in outcome.checks], "page": str(outcome.page)}
+    tables = [
+        check_table("Where we do not agree", exceptions, evidence=False),
+        status_table(outcome.checks),
+    ]
+    printer.emit(record, tables, main=check_table("", outcome.checks))
+    printer.remark(f"Wrote {outcome.page}, with the evidence, and CSV and PNG beside it.")

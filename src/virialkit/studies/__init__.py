@@ -1,0 +1,68 @@
+"""One module for each source paper, whose physics uses the public API alone."""
+
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from virialkit.errors import UnknownNameError, ignoring_warnings
+from virialkit.jobs.storage import PathLike
+from virialkit.report.page import Section, prepare_folder, write_page
+from virialkit.studies.checks import SIGMAS, Check, Ledger, check_table, status_table
+from virialkit.studies.inputs import Inputs, Recomputed
+
+__all__ = ["STUDIES", "Inputs", "Recomputed", "Reproduction", "examine", "reproduce"]
+
+STUDIES = ("branch-point", "asymptotic-expansion", "global-hard-disk", "augmented-virial")
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    page: Path
+    checks: list[Check]
+
+
+def examine(study: str, inputs: Inputs) -> tuple[list[Check], Section]:
+    """One study's checks, and its section of the page with the figures not yet drawn."""
+    ledger = Ledger(study, inputs.largest_inherited)
+    with ignoring_warnings():
+        section: Section = importlib.import_module(f"{__name__}.{study.replace('-', '_')}").study(
+            ledger, inputs
+        )
+    exceptions = [check for check in ledger.checks if check.status in ("misprint", "differs")]
+    if exceptions:
+        section.tables[f"{study}-exceptions"] = check_table("Where we do not agree", exceptions)
+    section.tables[f"{study}-checks"] = check_table(
+        "Every published number beside ours", ledger.checks
+    )
+    return ledger.checks, section
+
+
+def reproduce(
+    study: str | None = None,
+    *,
+    out: PathLike | None = None,
+    inputs: Inputs | None = None,
+    overwrite: bool = False,
+) -> Reproduction:
+    """Recompute the tables and figures of one source paper, or of all four, into one page."""
+    if study is not None and study not in STUDIES:
+        raise UnknownNameError("study", study, STUDIES)
+    inputs, folder = (
+        inputs or Inputs(),
+        prepare_folder(out, "virialkit-papers", overwrite=overwrite),
+    )
+    found = [examine(name, inputs) for name in ([study] if study else STUDIES)]
+    checks = [check for own, _ in found for check in own]
+    method = (
+        f"Everything is computed from {inputs.description}. A tolerance is half a unit of the last "
+        f"printed digit (a whole one where the paper truncates), plus {SIGMAS} standard errors "
+        f"inherited from the inputs, up to {inputs.largest_inherited:.0%} of the number. "
+        "A misprint is a number that the paper's own formulas or other "
+        "numbers contradict, and whose correction we match."
+    )
+    summary = Section("Summary", [method], tables={"summary": status_table(checks)})
+    with ignoring_warnings():
+        page = write_page(
+            folder, "The source papers, recomputed", [summary, *(section for _, section in found)]
+        )
+    return Reproduction(page, checks)
