@@ -6,6 +6,7 @@ from virialkit.approximants.auto import Auto
 from virialkit.approximants.base import Approximant
 from virialkit.approximants.branch_point import BranchPoint
 from virialkit.approximants.methods import resum
+from virialkit.approximants.perturbed import Perturbed
 from virialkit.approximants.ranking import Candidate, scan
 from virialkit.approximants.rational import Levin, Pade, Rescaled, Truncated
 from virialkit.approximants.resummed import Resummed, ThermalResummed
@@ -19,6 +20,7 @@ __all__ = [
     "Candidate",
     "Levin",
     "Pade",
+    "Perturbed",
     "Rescaled",
     "Resummed",
     "Split",

@@ -7,6 +7,7 @@ from virialkit.approximants.asymptotic import Asymptotic
 from virialkit.approximants.auto import Auto
 from virialkit.approximants.base import Approximant
 from virialkit.approximants.branch_point import BranchPoint
+from virialkit.approximants.perturbed import Perturbed
 from virialkit.approximants.ranking import data_for_fit
 from virialkit.approximants.rational import Levin, Pade, Rescaled, Truncated
 from virialkit.approximants.resummed import Resummed, ThermalResummed
@@ -24,6 +25,7 @@ METHODS: dict[str, Callable[..., Approximant | Auto]] = {
     "branch-point": BranchPoint,
     "asymptotic": Asymptotic,
     "levin": Levin,
+    "perturbed": Perturbed,
     "auto": Auto,
 }
 

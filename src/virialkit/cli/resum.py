@@ -36,8 +36,8 @@ def resum(
         str,
         Option(
             "--method",
-            help="auto, truncated, pade:4,5, rescaled:6, branch-point:N=1,k=3, levin, or "
-            "asymptotic:-4,4 with perhaps ,b=0.91 or ,b=fit.",
+            help="auto, truncated, pade:4,5, rescaled:6, branch-point:N=1,k=3, levin, perturbed, "
+            "or asymptotic:-4,4 with perhaps ,b=0.91 or ,b=fit.",
         ),
     ] = "auto",
     dim: options.Dim = None,

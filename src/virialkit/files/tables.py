@@ -20,7 +20,8 @@ from virialkit.jobs.storage import PathLike
 
 MAX_COLUMNS = 200
 _HEADER_SEARCH = 200  # rows of title and notes that may stand above the table
-_COMMENT = ("#", "%", "!", "//")
+# A spreadsheet's #DIV/0! or #N/A is a damaged cell, not a comment that would hide its row.
+_COMMENT = re.compile(r"\s*(#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|%|!|//|```)")
 _EMPTY = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "exact", "none", "null"}
 _GREEK = {"\u03b7": "eta", "\u03c1": "rho", "\u03c6": "phi", "\u03c3": "sigma", "\u03b2": "beta"}
 _GREEK |= {"\u03b5": "epsilon", "\u00b1": "pm", "+/-": "pm", "\u2212": "-"}
@@ -135,7 +136,7 @@ def _find_start(rows: Sequence[Row], schema: Schema) -> tuple[int, list[str | No
     """Where the data begins, and the roles in the header above it if there is one."""
     header: list[str | None] | None = None
     for index, (_, cells) in enumerate(rows[:_HEADER_SEARCH]):
-        is_comment = bool(cells) and cells[0].startswith(_COMMENT)
+        is_comment = bool(cells) and _COMMENT.match(cells[0])
         if not is_comment and _is_data(cells):
             return index, header
         names = cells[1:] if is_comment and not cells[0].strip("#%!/") else cells
@@ -150,13 +151,16 @@ def _find_start(rows: Sequence[Row], schema: Schema) -> tuple[int, list[str | No
 def _text_rows(lines: list[str], schema: Schema) -> tuple[list[Row], str]:
     """Split with the delimiter that finds a header, or else data, soonest."""
     numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip()]
-    head = [item for item in numbered if not item[1].lstrip().startswith(_COMMENT)][:_HEADER_SEARCH]
+    head = [item for item in numbered if not _COMMENT.match(item[1])][:_HEADER_SEARCH]
     last_comments = [item for item in numbered if head and item[0] < head[0][0]][-20:]
     numbered = last_comments + [item for item in numbered if head and item[0] >= head[0][0]]
 
     def split(delimiter: str, items: list[tuple[int, str]]) -> list[Row]:
         cut = _splitter(delimiter)
-        return [(n, _clean(cut(re.sub(r"(?<=[\d)]\s)\s{0,80}#.*", "", line)))) for n, line in items]
+        return [
+            (n, _clean(cut(re.sub(r"(?<=[\d)]\s)\s{0,80}#(?![A-Z/0]+[!?]|N/A).*", "", line))))
+            for n, line in items
+        ]
 
     def merit(delimiter: str) -> tuple[bool, bool, int]:
         rows = split(delimiter, numbered[:_HEADER_SEARCH])
@@ -166,7 +170,7 @@ def _text_rows(lines: list[str], schema: Schema) -> tuple[list[Row], str]:
         )
         return numeric > 0, header is not None, numeric
 
-    delimiter = max("\t;| ,", key=merit)
+    delimiter = max("\t;|, ", key=merit)
     return split(delimiter, numbered), delimiter
 
 
@@ -224,14 +228,13 @@ def read_table(path: PathLike, schema: Schema, content: bytes | None = None) -> 
     body = [
         (n, cells)
         for n, cells in rows[start:]
-        if re.search(r"[^-=:_]", "".join(cells))
-        and not next(filter(None, cells)).startswith(_COMMENT)
+        if re.search(r"[^-=:_]", "".join(cells)) and not _COMMENT.match(next(filter(None, cells)))
     ]
     if not body:
         names = " and ".join(group[0] for group in schema.required)
         raise FileFormatError(f"{path} holds no table of {schema.what}, with columns {names}.")
     if header is None:
-        above = [row for row in rows[:start] if any(row[1]) and not row[1][0].startswith(_COMMENT)]
+        above = [row for row in rows[:start] if any(row[1]) and not _COMMENT.match(row[1][0])]
         used = [
             k
             for k in range(max(len(c) for _, c in body))
@@ -254,7 +257,7 @@ def _check_headerless(
     expected = ", ".join(schema.headerless)
     for number, cells in above:
         names = [cell for cell in cells if cell]
-        if names and _looks_numeric(names[0]):
+        if names and (_looks_numeric(names[0]) or names[0].startswith("#")):
             raise FileFormatError(
                 f"{path}, line {number}: this row is damaged. Mend it or mark it with #."
             )

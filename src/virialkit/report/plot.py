@@ -294,7 +294,9 @@ def singularities(models: Resummed | Sequence[Resummed], *, ax: "Axes | None" = 
         0,
     )
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    return finish(ax, "Re \u03b7", "Im \u03b7")
+    finish(ax, "Re \u03b7", "Im \u03b7")
+    ax.legend(fontsize=8, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return ax
 
 
 def signed_log(

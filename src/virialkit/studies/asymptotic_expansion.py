@@ -84,13 +84,18 @@ _POLES = {
     "CM54": "0.9477290073 1.140697980",
 }
 _REMARKS = {
+    "CM54": "Clisby and McCoy built their Padé from unrounded coefficients.",
     "KP2": "With b = 1.1363, as printed.",
     "KR3": "With Kolafa and Rottner's published coefficients; the first two fits do reproduce.",
 }
 
 
-def _higher(model: Any, last: int = 18) -> Any:
-    return model.virial_coefficients(last, "ratio")[9:]
+def _higher(model: Any) -> Any:
+    return model.virial_coefficients(18, "ratio")[9:]
+
+
+def _pole_and_higher(model: Any) -> Any:
+    return np.r_[model.parameters["b"], _higher(model)]
 
 
 def _deviations(
@@ -227,7 +232,8 @@ def _text_claims(
         largest = max((root.real for root in family[spec].roots if root.imag == 0), default=0.0)
         ledger.bound(f"Text: {spec}, largest real root", limit, largest)
 
-    fitted = {(c.method.i, c.method.j): c for c in vk.scan(series, "fitted-b", data=data)}  # type: ignore[attr-defined]
+    scanned: list[Any] = vk.scan(series, "fitted-b", data=data)
+    fitted: dict[tuple[int, int], Any] = {(c.method.i, c.method.j): c for c in scanned}
     for (i, j), pole, deviation in (((-2, 5), "0.9073", "0.61"), ((0, 8), "1.0017", "0.54")):
         method = vk.Asymptotic(i, j, 1.0)
         refitted = [method.fitted(draw, data).b or 0 for draw in series.draws(_DRAWS)]
@@ -240,14 +246,14 @@ def _text_claims(
             fitted[i, j].model.parameters["b"],
             float(np.std(refitted)),
             note=note,
-        )  # type: ignore[union-attr]
+        )
         ledger.estimate(
             [f"Fitted b: ({i}, {j}), deviation (%)"], deviation, fitted[i, j].model, whole_range
         )
     best = [
         {"i": i, "j": j, "b": c.method.b, "deviation_%": round(100 * (c.deviation or 0), 3)}
         for (i, j), c in fitted.items()
-    ]  # type: ignore[attr-defined]
+    ]
     return records_table("The best eight of the 81 equations with b fitted to simulation", best[:8])
 
 
@@ -295,7 +301,7 @@ def _error_bars(sets: dict[str, "vk.VirialSeries"]) -> Table:
         for entry in vk.scan(series.up_to(10), "asymptotic"):
             if entry.model is None or entry.method.spec not in list(_METHODS.values())[:3]:
                 continue
-            found = entry.model.estimate(lambda m: np.r_[m.parameters["b"], _higher(m)])  # type: ignore[attr-defined]
+            found = entry.model.estimate(_pole_and_higher)
             record: dict[str, Any] = {"coefficients": label, "equation": entry.method.spec}
             for name, value, error in zip(
                 ["b", *(f"B{n}" for n in _ORDERS)], found.value, found.stderr, strict=True
@@ -312,16 +318,22 @@ def _figure_1(models: dict[str, Any], ax: Any) -> None:
     for index, name in enumerate(
         n for n in ("Z(-4,4)", "CM45", "CM54", "KR1", "KR2", "KR3") if n in models
     ):
-        ax.plot(orders, _higher(models[name], 20), label=name, **line_style(index))
-    estimates = [float(text) for text in vk.literature.virial_estimates(2).values()]
+        ax.plot(
+            orders,
+            models[name].virial_coefficients(20, "packing")[9:],
+            label=name,
+            **line_style(index),
+        )
+    estimates = [
+        float(text) * 2 ** (n - 1) for n, text in vk.literature.virial_estimates(2).items()
+    ]
     ax.plot(
         _ORDERS,
         estimates,
         label="Clisby & McCoy's estimates",
         **marker_style(0, color="black"),
     )
-    ax.set_yscale("log")
-    finish(ax, "order n", "B_n/B2^(n-1) (ratio)", whole_x=True)
+    finish(ax, "order n", "b_n = B_n/v_d^(n-1) (packing)", whole_x=True)
 
 
 def _figure_3(family: dict[str, Any], ax: Any) -> None:

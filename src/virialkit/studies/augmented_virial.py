@@ -15,6 +15,7 @@ from virialkit.studies.checks import Ledger
 from virialkit.studies.inputs import Inputs
 
 _Z, _Z0, _TEMPERATURES, _PAPER_ORDER = 1.8, 4.0, (1.0, 1.5, 2.0), 6
+_LARGEST_MISS = "largest |Z - Z_sim| up to 0.6"
 _DENSITIES = np.linspace(0, 0.9, 91)
 
 
@@ -22,7 +23,7 @@ def _variants(split: "vk.Split", reference: Any, whole: Any) -> dict[str, Any]:
     orders = [n for n in reference.orders if 4 <= n <= 8]
     models: dict[str, Any] = {
         f"augmented, {method} to B{n}": split.augment(vk.resum(reference, method, terms=n))
-        for method in ("truncated", "rescaled")
+        for method in ("truncated", "rescaled", "perturbed")
         for n in orders
     }
     hard = vk.Split.damped(split.potential, math.inf).augment(vk.model("carnahan-starling"))
@@ -35,14 +36,34 @@ def _variants(split: "vk.Split", reference: Any, whole: Any) -> dict[str, Any]:
     }
 
 
-def _accuracy(models: dict[str, Any], data: "vk.SimulationData") -> Table:
+def _ideal_reference(split: "vk.Split", inputs: Inputs) -> dict[str, Any]:
+    """The theory with its reference fluid simulated, so that no series can be at fault."""
+    whole, near = inputs.isotherms(_Z).data, inputs.isotherms(_Z0).data
+    record: dict[str, Any] = {"model": "augmented, simulated reference", _LARGEST_MISS: 0.0}
+    states = zip(whole.density, np.asarray(whole.temperature), whole.z, whole.stderr, strict=True)
+    for density, temperature, z, stderr in states:
+        if not len(here := near.at(temperature).between(density, density)):
+            continue
+        miss = float(here.z[0] - split.mean_field * density / temperature - z)
+        if density < 0.65:
+            record[_LARGEST_MISS] = max(record[_LARGEST_MISS], round(abs(miss), 3))
+        if math.isclose(density, 0.8):
+            key = f"% at 0.8, T = {temperature:g}"
+            record |= {
+                key: 100 * miss / z,
+                f"{key}_stderr": 100 * math.hypot(stderr, here.stderr[0]) / z,
+            }
+    return record
+
+
+def _accuracy(models: dict[str, Any], data: "vk.SimulationData", limit: dict[str, Any]) -> Table:
     records, dilute, dense = [], data.between(0, 0.6), data.between(0.8, 0.8)
     for name, model in models.items():
         miss = (
             model.compressibility_factor(density=dilute.density, temperature=dilute.temperature)
             - dilute.z
         )
-        record = {"model": name, "largest |Z - Z_sim| up to 0.6": round(float(abs(miss).max()), 3)}
+        record = {"model": name, _LARGEST_MISS: round(float(abs(miss).max()), 3)}
         z = model.estimate(
             "compressibility_factor", density=dense.density, temperature=dense.temperature
         )
@@ -63,7 +84,7 @@ def _accuracy(models: dict[str, Any], data: "vk.SimulationData") -> Table:
         f"The simulations' own errors up to density 0.6 reach {dilute.stderr.max():.3f}. "
         "Nothing is fitted to them."
     )
-    return records_table("Against simulation, by order", records, [note])
+    return records_table("Against simulation, by order", [*records, limit], [note])
 
 
 def _liquid_densities(model: Any) -> Table:
@@ -74,7 +95,7 @@ def _liquid_densities(model: Any) -> Table:
         for t, known, ours in zip(shukla.temperature, shukla.liquid, liquid.tolist(), strict=True)
     ]
     return Table(
-        "Coexisting liquid densities of the rescaled model",
+        "Coexisting liquid densities of the perturbed model",
         ["T", "Shukla", "computed", "deviation_%"],
         rows,
         ["Shukla's values are good to 3 %."],
@@ -223,7 +244,7 @@ def _figure_4(reference: Any, inputs: Inputs, ax: Any) -> None:
     ax.plot(spheres.density, spheres.density * spheres.z + 6, **marker_style(3, color="black"))
     models = {
         f"{method} to B6": vk.resum(reference, method, terms=_PAPER_ORDER)
-        for method in ("truncated", "rescaled")
+        for method in ("truncated", "perturbed")
     }
     _isotherms(models, inputs.isotherms(_Z0).data, "beta_p", 2, 18, ax)
 
@@ -250,12 +271,12 @@ def study(ledger: Ledger, inputs: Inputs) -> Section:
     reference, whole = inputs.yukawa_series(_Z0), inputs.yukawa_series(_Z)
     models = _variants(split, reference, whole)
     paper, resummed = (
-        models[f"augmented, {method} to B{_PAPER_ORDER}"] for method in ("truncated", "rescaled")
+        models[f"augmented, {method} to B{_PAPER_ORDER}"] for method in ("truncated", "perturbed")
     )
     tables = {
         "augmented-boyle": _checks(ledger, split, reference, paper),
         "augmented-orders": _orders(reference),
-        "augmented-accuracy": _accuracy(models, data),
+        "augmented-accuracy": _accuracy(models, data, _ideal_reference(split, inputs)),
     }
     with contextlib.suppress(vk.errors.NoTransitionError):  # possible with very noisy inputs
         tables["augmented-liquid"] = _liquid_densities(resummed)
@@ -263,7 +284,7 @@ def study(ledger: Ledger, inputs: Inputs) -> Section:
     compared = {
         "augmented to B6": paper,
         "conventional to B6": models["conventional, truncated to B6"],
-        "augmented, rescaled": resummed,
+        "augmented, perturbed": resummed,
     }
     hard, shukla, draw = (
         vk.Split.damped(split.potential, math.inf),
@@ -298,7 +319,7 @@ def study(ledger: Ledger, inputs: Inputs) -> Section:
             draw(_isotherms, compared, data, "compressibility_factor", 2, 13),
         ),
         "phases": (
-            "The rescaled model's phase diagram, beside Shukla's simulations.",
+            "The perturbed model's phase diagram, beside Shukla's simulations.",
             lambda ax: vk.plot.phase_diagram(resummed, data=shukla, ax=ax),
         ),
     }

@@ -129,7 +129,7 @@ def hard_sections(
         equation.charts["deviation"] = Chart(
             "Deviation from simulation. No virial series foresees freezing, so it grows "
             "at the right.",
-            lambda ax: plot.deviation(model, shipped, ax=ax),
+            lambda ax: plot.deviation(model, shipped, ax=ax).set_yscale("symlog", linthresh=0.1),
         )
     equation.tables["equation-of-state"] = state_table(
         "Compressibility factor Z", states, [describe_model(model), source]

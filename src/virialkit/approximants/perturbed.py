@@ -1,0 +1,55 @@
+"""The perturbed virial expansion (Nezbeda & Smith, Fluid Phase Equilib. 216, 183)."""
+
+import functools
+from dataclasses import dataclass
+
+from flint import fmpq_poly
+
+from virialkit import literature
+from virialkit.approximants.base import Approximant
+from virialkit.approximants.form import Form, Polynomial, binomial_series, rational
+from virialkit.approximants.rational import MAX_DEGREE, Rescaled, check_degree
+from virialkit.specs import format_spec
+
+
+@functools.cache
+def _hard_spheres(dim: int) -> Form:
+    """The rescaled expansion of the published B2..B7."""
+    known = literature.virial("best", dim).packing[:6].tolist()
+    return Rescaled(len(known), dim).fit(fmpq_poly([1, *map(rational, known)]), dim)
+
+
+@dataclass(frozen=True)
+class Perturbed(Approximant):
+    """Hard spheres, plus the series of the difference from them through B_terms (default: all).
+
+    It suits a core of diameter 1 with a short tail. Unlike a rescaled series it does not magnify
+    the error of its last coefficient, since the higher ones are simply those of hard spheres.
+    """
+
+    terms: int | None = None
+
+    def __post_init__(self) -> None:
+        check_degree("The highest order", self.terms, 2)
+
+    @property
+    def spec(self) -> str:
+        return format_spec("perturbed", self.terms)
+
+    @property
+    def order(self) -> int:
+        return self.terms or 2
+
+    def completed(self, available: int, dim: int) -> "Perturbed":
+        return Perturbed(self.terms or min(available, MAX_DEGREE))
+
+    def fit(self, z: Polynomial, dim: int) -> Form:
+        hard = _hard_spheres(dim)
+        own_series = hard.numerator * binomial_series(-hard.power, self.order)
+        difference = (z - own_series).truncate(self.order)
+        top = hard.numerator + difference * binomial_series(hard.power, dim + 1)
+        parameters = {f"delta_b{n}": difference[n - 1] for n in range(2, self.order + 1)}
+        return Form(top, parameters, power=hard.power)
+
+    def lowered(self) -> Approximant | None:
+        return Perturbed(self.order - 1) if self.order > 2 else None
