@@ -1,6 +1,7 @@
 """The common look of the plots, and figures as files."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,11 @@ _LABELS = {
     "heat_capacity_v": "heat capacity Cv/Nk",
     "heat_capacity_p": "heat capacity Cp/Nk",
 }
+
+
+def as_list(items: Any) -> list[Any]:
+    """Every plot takes one item or several."""
+    return list(items) if isinstance(items, Sequence) else [items]
 
 
 def axis_label(quantity: str) -> str:

@@ -1,7 +1,6 @@
 """One self-contained HTML page, with its figures and tables also as files beside it."""
 
 import base64
-import contextlib
 import itertools
 import os
 from collections.abc import Callable, Sequence
@@ -55,11 +54,6 @@ def prepare_folder(folder: PathLike | None, default: str, *, overwrite: bool) ->
         )
     check_output(path / PAGE_NAME, overwrite=True)
     return path
-
-
-def discard_if_empty(folder: Path) -> None:
-    with contextlib.suppress(OSError):
-        folder.rmdir()
 
 
 def write_page(folder: Path, title: str, sections: Sequence[Section]) -> Path:

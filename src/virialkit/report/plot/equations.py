@@ -1,16 +1,11 @@
-"""Plots. Each takes a Matplotlib axis, or makes one, and returns it.
+"""Properties, deviations and phase diagrams of equations of state."""
 
-Curves differ in dash and points in shape as well as in colour, so that they read in grey.
-"""
-
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from virialkit.approximants import Resummed
 from virialkit.arrays import Floats
 from virialkit.eos import EquationOfState
 from virialkit.eos.state import PROPERTIES
@@ -19,31 +14,20 @@ from virialkit.geometry import close_packing, particle_volume
 from virialkit.literature.simulations import CoexistenceData, SimulationData
 from virialkit.phases import coexistence, coexistence_curve, critical_point
 from virialkit.report.comparison import model_values
-from virialkit.report.figures import axis_label, finish, line_style, literal, marker_style, new_axis
-from virialkit.series import CONVENTIONS, ThermalSeries, VirialSeries
-from virialkit.simulation import SimulatedState
-from virialkit.simulation.structure import local_psi6
+from virialkit.report.figures import (
+    as_list,
+    axis_label,
+    finish,
+    line_style,
+    literal,
+    marker_style,
+    new_axis,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = [
-    "coefficients",
-    "configuration",
-    "deviation",
-    "isotherm",
-    "phase_diagram",
-    "radial_distribution",
-    "signed_log",
-    "singularities",
-    "thermal_coefficients",
-]
-
 Models = EquationOfState | Sequence[EquationOfState]
-
-
-def _listed(models: Any) -> list[Any]:
-    return list(models) if isinstance(models, Sequence) else [models]
 
 
 def _grid(
@@ -109,7 +93,7 @@ def isotherm(
     """Any property against `eta` or `density`, with the models' error bands."""
     if quantity not in PROPERTIES:
         raise UnknownNameError("property", quantity, PROPERTIES)
-    ax, listed = ax or new_axis(), _listed(models)
+    ax, listed = ax or new_axis(), as_list(models)
     data = data.at(temperature) if data is not None and temperature else data
     for index, model in enumerate(listed):
         grid, style = _grid(model, eta, data, temperature), line_style(index)
@@ -152,7 +136,7 @@ def deviation(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """100 (Z/Z_reference - 1). Against a reference model, `data` are drawn too."""
-    ax, listed = ax or new_axis(), _listed(models)
+    ax, listed = ax or new_axis(), as_list(models)
     ax.axhline(0, color="0.6", lw=0.8)
     if isinstance(reference, SimulationData):
         states = reference if temperature is None else reference.at(temperature)
@@ -212,110 +196,6 @@ def deviation(
     return finish(ax, axis_label("eta"), f"deviation of Z from {literal(reference.name)} (%)")
 
 
-def coefficients(
-    series: VirialSeries | Sequence[VirialSeries],
-    *,
-    convention: str = "packing",
-    labels: Sequence[str] | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """Coefficients against their order."""
-    ax, listed = ax or new_axis(), _listed(series)
-    for index, each in enumerate(listed):
-        values, errors = each.values(convention), each.stderr(convention)
-        ax.errorbar(
-            np.add(each.orders, 0.12 * index),
-            values,
-            errors,
-            label=literal(labels[index] if labels else each.label),
-            **marker_style(index),
-        )
-    sizes = abs(listed[0].values(convention))
-    if sizes.max() > 300 * sizes.min() > 0:
-        ax.set_yscale("symlog", linthresh=sizes.min())
-    return finish(ax, "order n", f"{CONVENTIONS[convention]} ({convention})", whole_x=True)
-
-
-def thermal_coefficients(series: ThermalSeries, *, ax: "Axes | None" = None) -> "Axes":
-    """B_n(T) in the absolute convention, on a scale that is linear near zero."""
-    ax = ax or new_axis()
-    grid = series.temperature_grid(150)
-    curves = series.derivatives(grid)[:, 0]
-    errors = np.sqrt(np.diagonal(series.node_covariance, axis1=1, axis2=2)[:, ::3])
-    for index, order in enumerate(series.orders):
-        ax.plot(grid, curves[index], label=f"B{order}", **line_style(index))
-        ax.errorbar(
-            series.temperatures, series.nodes[index, :, 0], errors[index], **marker_style(index)
-        )
-    ax.axhline(0, color="0.6", lw=0.8)
-    ax.set_yscale("symlog", linthresh=5, linscale=2)
-    return finish(ax, axis_label("temperature"), f"{CONVENTIONS['absolute']} (absolute)")
-
-
-def singularities(models: Resummed | Sequence[Resummed], *, ax: "Axes | None" = None) -> "Axes":
-    """Poles and branch points in the complex eta plane, with the circle of convergence."""
-    ax, listed = ax or new_axis(), _listed(models)
-    ax.plot([0, close_packing(listed[0].dim)], [0, 0], color="0.7", lw=4, label="physical range")
-    angle = np.linspace(0, 2 * np.pi, 200)
-    for index, model in enumerate(listed):
-        style = line_style(index, lw=1)
-        if math.isfinite(model.radius):
-            ax.plot(
-                model.radius * np.cos(angle),
-                model.radius * np.sin(angle),
-                label=literal(model.name),
-                **style,
-            )
-        for kind, spurious, marker in (
-            ("pole", False, "x"),
-            ("branch point", False, "o"),
-            ("pole", True, "+"),
-        ):
-            points = np.array(
-                [
-                    p.position
-                    for p in model.singularities
-                    if (p.kind, p.spurious) == (kind, spurious)
-                ]
-            )
-            label = "spurious " * spurious + kind
-            if points.size:
-                is_new = label not in ax.get_legend_handles_labels()[1]
-                ax.plot(
-                    points.real,
-                    points.imag,
-                    marker,
-                    color=style["color"],
-                    label=label if is_new else None,
-                )
-    reach = 1.15 * max(
-        1,
-        *(abs(p.position) for model in listed for p in model.singularities if abs(p.position) < 3),
-        0,
-    )
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    finish(ax, "Re \u03b7", "Im \u03b7")
-    ax.legend(fontsize=8, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    return ax
-
-
-def signed_log(
-    models: Resummed | Sequence[Resummed], order: int = 150, *, ax: "Axes | None" = None
-) -> "Axes":
-    """sign(b_n) ln|b_n| of the predicted coefficients, in the packing convention."""
-    ax = ax or new_axis()
-    for index, model in enumerate(_listed(models)):
-        signs, logs = model.signed_logarithms(order)
-        values = signs * np.where(signs == 0, 0, logs)
-        ax.plot(
-            np.arange(2, order + 1),
-            values,
-            label=literal(model.name),
-            **marker_style(index, ms=3),
-        )
-    return finish(ax, "order n", "sign(b_n) ln |b_n| (packing)", whole_x=True)
-
-
 def phase_diagram(
     model: EquationOfState, *, data: CoexistenceData | None = None, ax: "Axes | None" = None
 ) -> "Axes":
@@ -367,42 +247,3 @@ def phase_diagram(
             **marker_style(0, color="black"),
         )
     return finish(ax, axis_label("density"), axis_label("temperature"))
-
-
-def radial_distribution(
-    states: SimulatedState | Sequence[SimulatedState], *, ax: "Axes | None" = None
-) -> "Axes":
-    ax = ax or new_axis()
-    for index, state in enumerate(_listed(states)):
-        r, g, _ = state.radial_distribution
-        ax.plot(r, g, label=f"density {state.conditions.density:.4g}", **line_style(index))
-    return finish(ax, "distance r/\u03c3", "g(r)")
-
-
-def configuration(state: SimulatedState, *, ax: "Axes | None" = None) -> "Axes":
-    """Disks, shaded by their local |psi6|; or spheres from above, shaded by height.
-
-    A large system is shown by a corner of about ten thousand particles.
-    """
-    from matplotlib.collections import EllipseCollection
-
-    ax, box, points = ax or new_axis(), np.array(state.conditions.box), state.positions
-    window = box * min(1, (10_000 / len(points)) ** (1 / len(box)))
-    shown = points[np.all(points < window, axis=1)]
-    shown = shown[np.argsort(shown[:, -1])]
-    shade = abs(local_psi6(points, shown, box)) if len(box) == 2 else shown[:, 2]
-    discs = EllipseCollection(
-        1,
-        1,
-        0,
-        units="xy",
-        offsets=shown[:, :2],
-        offset_transform=ax.transData,
-        array=shade,
-        edgecolors="0.2",
-        linewidths=0.3,
-    )
-    ax.add_collection(discs)
-    ax.set(xlim=(0, window[0]), ylim=(0, window[1]), aspect="equal")
-    ax.figure.colorbar(discs, ax=ax, label="local |\u03c86|" if len(box) == 2 else "z/\u03c3")
-    return finish(ax, "x/\u03c3", "y/\u03c3")

@@ -1,0 +1,25 @@
+"""Plots. Each takes a Matplotlib axis, or makes one, and returns it.
+
+Curves differ in dash and points in shape as well as in colour, so that they read in grey.
+"""
+
+from virialkit.report.plot.equations import deviation, isotherm, phase_diagram
+from virialkit.report.plot.series import (
+    coefficients,
+    signed_log,
+    singularities,
+    thermal_coefficients,
+)
+from virialkit.report.plot.structure import configuration, radial_distribution
+
+__all__ = [
+    "coefficients",
+    "configuration",
+    "deviation",
+    "isotherm",
+    "phase_diagram",
+    "radial_distribution",
+    "signed_log",
+    "singularities",
+    "thermal_coefficients",
+]
