@@ -1,7 +1,6 @@
 """What every pair potential provides."""
 
 import dataclasses
-import hashlib
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -64,12 +63,6 @@ class Potential(ABC):
     @property
     def identity(self) -> str:
         return self.label
-
-    def fingerprint(self) -> str:
-        """A hash of u(r), rounded so that machines agree on it."""
-        values = np.append(self.energy(np.geomspace(0.01, 100, 4001)), self.breakpoints)
-        rounded = np.clip(values, -1e30, 1e30).astype("<f4") + np.float32(0)
-        return hashlib.sha256(rounded.tobytes()).hexdigest()[:24]
 
     def energy(self, r: ArrayLike) -> Floats:
         """u(r), infinite inside the core."""

@@ -1,5 +1,6 @@
 """Potentials that users supply as a function or as a table."""
 
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,8 +15,25 @@ from virialkit.errors import InputError, PotentialError, require_positive
 from virialkit.potentials.base import Potential
 
 
+class _Supplied(Potential):
+    """Known by its title, and told from others by its values."""
+
+    title: str
+
+    @property
+    def label(self) -> str:
+        return self.title
+
+    @property
+    def identity(self) -> str:
+        """A hash of u(r), rounded so that machines agree on it."""
+        values = np.append(self.energy(np.geomspace(0.01, 100, 4001)), self.breakpoints)
+        rounded = np.clip(values, -1e30, 1e30).astype("<f4") + np.float32(0)
+        return hashlib.sha256(rounded.tobytes()).hexdigest()[:24]
+
+
 @dataclass(frozen=True)
-class FunctionPotential(Potential):
+class FunctionPotential(_Supplied):
     """u(r) from a Python function, of arrays or of single numbers.
 
     A core, where the function is infinite, and jumps are found by a scan of 0.001 < r < 1000 in
@@ -87,17 +105,9 @@ class FunctionPotential(Potential):
     def steps(self) -> tuple[float, ...]:
         return (*map(float, self._scan[0]), *self.jumps)
 
-    @property
-    def label(self) -> str:
-        return self.title
-
-    @property
-    def identity(self) -> str:
-        return self.fingerprint()
-
 
 @dataclass(frozen=True, eq=False)
-class TabulatedPotential(Potential):
+class TabulatedPotential(_Supplied):
     """A cubic spline through rows of r and u: a hard core below the first, zero beyond the last.
 
     Two rows with the same r make a step, from the first one's u to the second one's.
@@ -155,11 +165,3 @@ class TabulatedPotential(Potential):
     @property
     def steps(self) -> tuple[float, ...]:
         return tuple(float(r[0]) for r, _ in self._pieces[1:])
-
-    @property
-    def label(self) -> str:
-        return self.title
-
-    @property
-    def identity(self) -> str:
-        return self.fingerprint()
