@@ -13,7 +13,7 @@ from virialkit.cli import options
 from virialkit.cli.inputs import find_data, find_model
 from virialkit.cli.printing import Printer
 from virialkit.eos import EquationOfState
-from virialkit.errors import InputError, NoTransitionError, ignoring_warnings
+from virialkit.errors import InputError, NoTransitionError, VirialkitError, ignoring_warnings
 from virialkit.literature import hard_core_simulation
 from virialkit.report import comparison, plot
 from virialkit.report.figures import check_figure_path, new_figure, save_figure
@@ -59,7 +59,9 @@ def eos(
         etas, densities = options.numbers("--eta", eta), options.numbers("--density", density)
         state = model.state(eta=etas or None, density=densities or None, temperature=temperature)
     records = property_records(model, state)
-    with ignoring_warnings():
+    regions = [None] * len(records)
+    # A model may be undefined elsewhere on the isotherm, which must not hide these states.
+    with ignoring_warnings(), contextlib.suppress(VirialkitError):
         regions = solver.region(model, eta=state.eta, temperature=temperature)
     records = [record | {"region": region} for record, region in zip(records, regions, strict=True)]
     notes = [_UNITS]

@@ -236,7 +236,7 @@ class SimulationResult:
             z,
             np.where(np.isfinite(stderr), stderr, 0),
             None if None in temperatures else np.array(temperatures),
-            "simulated by virialkit",
+            "virialkit's simulation",
         )
 
     def warn_of_doubts(self) -> None:
