@@ -3,7 +3,7 @@
 The names in `__all__` are the public API. They load on first use, so that importing is instant.
 """
 
-import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from virialkit.version import __version__ as __version__
@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name != "__all__" and name.startswith("_"):
         raise AttributeError(name)
+    # A subpackage must not wait for the whole API, which may be importing it.
+    if name != "__all__" and importlib.util.find_spec(f"virialkit.{name}"):
+        return importlib.import_module(f"virialkit.{name}")
     api = importlib.import_module("virialkit.api")
     if name != "__all__" and name not in api.__all__:
         raise AttributeError(f"module 'virialkit' has no attribute {name!r}")
