@@ -12,8 +12,10 @@ from virialkit.simulation.results import load_simulation
 COMPUTED = Path(__file__).parent / "data"
 
 COMPUTED_COEFFICIENTS = {
-    "yukawa-4": "the near-neighbour Yukawa fluid, z = 4, for T = 0.8 to 3",
-    "yukawa-1.8": "the Yukawa fluid, z = 1.8, for T = 0.8 to 3",
+    "yukawa-4": "the near-neighbour Yukawa fluid, z = 4, to B8, for T = 0.8 to 3",
+    # Kept apart, since they would only add noise to every equation built on the series.
+    "yukawa-4-b9-b10": "its B9 and B10, consistent with zero: a start for longer runs",
+    "yukawa-1.8": "the Yukawa fluid, z = 1.8, to B6, for T = 0.8 to 3",
     "hard-disk-b11": "B11 of hard disks",
 }
 COMPUTED_ISOTHERMS = {
