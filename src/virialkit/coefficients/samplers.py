@@ -162,8 +162,9 @@ class SoftSampler(Sampler):
         mayer = np.expm1(-preview_betas[:, None] * middles)
         mayer[abs(mayer) < 1e-7] = 0  # their products would be slow subnormal numbers
 
-        # Among several temperatures, the hottest is short of overlaps already.
-        repulsion = 1 if potential.core or count > 1 else self._SOFT_CORE_SHARE
+        # In a wide range of temperatures, the hottest is short of overlaps already.
+        is_wide = temperatures.max() > 2 * temperatures.min()
+        repulsion = 1 if potential.core or is_wide else self._SOFT_CORE_SHARE
         density = self._bond_density(edges, preview_betas, repulsion)
         super().__init__(order, potential.dim, density.view(np.float32).astype(float))
         columns = np.vstack([density, _leading_half(mayer)])
