@@ -41,7 +41,7 @@ def test_examples_run_and_links_resolve(page, cli, tmp_path, monkeypatch):
         ):
             done = cli("", *shortened(line))
             assert done.status == 0, (line, done.err)
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists(), target
 
 

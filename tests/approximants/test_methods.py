@@ -178,7 +178,7 @@ def test_pade_and_levin_match_mpmath():
         levin = mpmath.levin(method="levin", variant="u").update(
             [c * mpmath.mpf(eta) ** k for k, c in enumerate(z)]
         )[0]
-    pade = mpmath.polyval(top[::-1], eta) / mpmath.polyval(bottom[::-1], eta)
+    pade = mpmath.polyval(top, eta, asc=True) / mpmath.polyval(bottom, eta, asc=True)
     for method, expected in (("pade:4,5", pade), ("levin", levin)):
         assert vk.resum(SPHERES, method).compressibility_factor(eta=eta) == pytest.approx(
             float(expected), rel=1e-12

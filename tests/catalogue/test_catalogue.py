@@ -13,8 +13,10 @@ LIU = vk.model("liu-2021")
 def derivative(function, x, order=1):
     """mpmath's, of a Chebyshev fit: the models compute in double precision only."""
     with mpmath.workdps(30):
-        fit = mpmath.chebyfit(lambda y: float(function(float(y))), [0.97 * x, 1.03 * x], 11)
-        return float(mpmath.diff(lambda y: mpmath.polyval(fit, y), x, order))
+        fit = mpmath.chebyfit(
+            lambda y: float(function(float(y))), [0.97 * x, 1.03 * x], 11, asc=True
+        )
+        return float(mpmath.diff(lambda y: mpmath.polyval(fit, y, asc=True), x, order))
 
 
 @pytest.mark.parametrize("name", vk.model_names())
