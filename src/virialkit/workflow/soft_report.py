@@ -92,6 +92,7 @@ def _draw_isotherms(
     )
     low, high = ax.get_ylim()
     ax.set_ylim(max(low, -2), min(high, 12))  # a diverging series must not flatten the others
+    ax.set_title(f"T = {temperature:g}")  # the PNG travels without its caption
 
 
 def soft_sections(
