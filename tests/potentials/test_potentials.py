@@ -84,3 +84,10 @@ def test_the_kernels_table_reproduces_the_mayer_function(spec):
 def test_bad_parameters_are_refused(spec):
     with pytest.raises(vk.errors.InputError):
         vk.parse_potential(spec)
+
+
+def test_a_bare_function_is_refused_with_the_remedy():
+    with pytest.raises(vk.errors.InputError, match="FunctionPotential"):
+        vk.compute_virial(np.exp, 2, temperatures=1)
+    with pytest.raises(vk.errors.InputError, match="FunctionPotential"):
+        vk.simulate(np.exp, density=0.1, temperature=1)

@@ -35,7 +35,12 @@ from virialkit.jobs.storage import PathLike, claim_run_output, run_settings
 from virialkit.jobs.streams import Stream
 from virialkit.jobs.tally import Tally
 from virialkit.potentials import HardSphere, Potential
-from virialkit.potentials.analysis import check_potential, length_scale, well_depth
+from virialkit.potentials.analysis import (
+    check_potential,
+    length_scale,
+    require_potential,
+    well_depth,
+)
 from virialkit.series import RealUnits, ThermalSeries, VirialSeries
 
 if TYPE_CHECKING:
@@ -149,10 +154,7 @@ def check_request(
     units: RealUnits | None = None,
 ) -> tuple[list[int], Floats]:
     """The orders and reduced temperatures, sorted, or the reason why they cannot be computed."""
-    if not isinstance(potential, Potential):
-        raise InputError(
-            f"Expected a Potential, not {potential!r}. Wrap functions in FunctionPotential."
-        )
+    require_potential(potential)
     is_hard = isinstance(potential, HardSphere)
     highest = MAX_HARD_ORDER if is_hard else MAX_SOFT_ORDER
     listed = orders if isinstance(orders, Iterable) else [orders]
@@ -190,7 +192,7 @@ def _resumable_part(
     difference = stored.physics_difference(asked)
     if sorted(part.orders) != orders:
         difference = f"the sampled orders differ ({sorted(part.orders)}, {orders})"
-    if seed not in (None, part.stream.seed) or stream not in (None, part.stream.number):
+    if not part.stream.matches(seed, stream):
         difference = f"it has seed {part.stream.seed} and stream {part.stream.number}"
     if difference:
         raise InputError(f"Cannot resume with other settings than the file's: {difference}.")

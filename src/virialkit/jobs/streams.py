@@ -22,6 +22,10 @@ class Stream:
             require_integer("The stream", number or 0, 0, 2**32 - 1),
         )
 
+    def matches(self, seed: int | None, number: int | None) -> bool:
+        """Whether a resumed run asks for this stream; None leaves that part open."""
+        return seed in (None, self.seed) and number in (None, self.number)
+
     def key(self, *task: int) -> Array:
         """128 bits for one task of this stream."""
         sequence = np.random.SeedSequence(self.seed, spawn_key=(self.number, *task))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from virialkit.arrays import Floats
-from virialkit.errors import PotentialError
+from virialkit.errors import InputError, PotentialError
 from virialkit.geometry import ball_volume
 from virialkit.potentials.base import Potential
 from virialkit.quadrature import integrate
@@ -30,6 +30,13 @@ def length_scale(potential: Potential, temperature: float) -> float:
     """Where r^d |f(r)|, the weight of a bond on a logarithmic scale, peaks."""
     r, u = _probe(potential)
     return float(r[np.argmax(r**potential.dim * abs(np.expm1(-u / temperature)))])
+
+
+def require_potential(potential: object) -> None:
+    if not isinstance(potential, Potential):
+        raise InputError(
+            f"Expected a Potential, not {potential!r}. Wrap functions in FunctionPotential."
+        )
 
 
 def check_potential(potential: Potential, temperature: float, order: int = 2) -> None:

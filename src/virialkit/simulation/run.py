@@ -20,6 +20,7 @@ from virialkit.jobs.signals import StopRequest
 from virialkit.jobs.storage import PathLike, claim_run_output, run_settings
 from virialkit.jobs.streams import Stream
 from virialkit.potentials import HardSphere, Potential
+from virialkit.potentials.analysis import require_potential
 from virialkit.simulation.replica import Replica, advance
 from virialkit.simulation.results import (
     SIMULATION_FORMAT,
@@ -170,10 +171,7 @@ def _systems(
     counts: Sequence[int] | None,
     cutoff: float | None,
 ) -> list[System]:
-    if not isinstance(potential, Potential):
-        raise InputError(
-            f"Expected a Potential, not {potential!r}. Wrap functions in FunctionPotential."
-        )
+    require_potential(potential)
     if eta is not None and density is None:
         densities = positive_array("The packing fraction", eta) / particle_volume(potential.dim)
     elif density is not None and eta is None:
@@ -213,9 +211,7 @@ def _check_resumable(
         same_conditions(a.conditions, b.conditions) for a, b in pairs
     ):
         difference = "its densities, temperatures, box or cutoff differ"
-    elif any(
-        seed not in (None, held.seed) or stream not in (None, held.number) for held in streams
-    ):
+    elif not all(held.matches(seed, stream) for held in streams):
         difference = "it has another seed or stream"
     else:
         return
