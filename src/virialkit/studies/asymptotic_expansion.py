@@ -1,6 +1,5 @@
 """Tian, Gui & Mulero, Phys. Chem. Chem. Phys. 12, 13597 (2010)."""
 
-import collections
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -11,15 +10,20 @@ import virialkit as vk
 from virialkit.report.figures import finish, line_style, marker_style
 from virialkit.report.page import Chart, Section
 from virialkit.report.table import Table, records_table
-from virialkit.studies.checks import Ledger, last_digit
+from virialkit.studies.asymptotic_errors import (
+    DRAWS,
+    HIGHER_ORDERS,
+    error_bar_table,
+    higher_coefficients,
+    preference_table,
+)
+from virialkit.studies.checks import Ledger
 from virialkit.studies.inputs import Inputs
 from virialkit.studies.stand_in import STAND_IN, disks_with_stand_in
 
-_ORDERS = range(11, 19)
 _POWERS = (2, 3, 3, 3, 4, 4, 4, 4)  # Tables 1 and 5 give B_n/B2^(n-1) times these powers of ten
 _RANGES = ((0.4, 0.75), (0.8, 0.89), (0.4, 0.89))
 _NO_FORMULA = "The formula is neither in the paper nor at hand."
-_DRAWS = 60
 
 _METHODS = {
     "Z(-5,2)": "asymptotic:-5,2",
@@ -35,7 +39,7 @@ _METHODS = {
 }
 _CATALOGUE = {"SHY": "santos-1995", **{f"KR{k}": f"kolafa-rottner-{k}" for k in (1, 2, 3)}}
 
-_HIGHER_ORDERS = {
+_TABLES_1_AND_5 = {
     ("Table 1", "CM54"): "1.0896 5.910 3.189 1.713 9.178 4.902 2.612 1.389",
     ("Table 1", "CM45"): "1.0886 5.897 3.169 1.698 9.017 4.816 2.509 1.363",
     ("Table 1", "KR1"): "1.0909 5.922 3.195 1.712 9.093 4.787 2.506 1.317",
@@ -90,14 +94,6 @@ _REMARKS = {
 }
 
 
-def _higher(model: Any) -> Any:
-    return model.virial_coefficients(18, "ratio")[9:]
-
-
-def _pole_and_higher(model: Any) -> Any:
-    return np.r_[model.parameters["b"], _higher(model)]
-
-
 def _deviations(
     model: Any, data: "vk.SimulationData", ranges: Sequence[tuple[float, float]] = _RANGES
 ) -> Any:
@@ -109,14 +105,18 @@ def _deviations(
 
 
 def _coefficient_tables(ledger: Ledger, models: dict[str, Any]) -> None:
-    for (table, name), row in _HIGHER_ORDERS.items():
-        items = [f"{table}: {name} B{n}/B2^{n - 1}" for n in _ORDERS]
+    for (table, name), row in _TABLES_1_AND_5.items():
+        items = [f"{table}: {name} B{n}/B2^{n - 1}" for n in HIGHER_ORDERS]
         printed = [
             f"{digits}e-{power}..." for digits, power in zip(row.split(), _POWERS, strict=True)
         ]
         if name in models:
             ledger.estimate(
-                items, " ".join(printed), models[name], _higher, note=_REMARKS.get(name, "")
+                items,
+                " ".join(printed),
+                models[name],
+                higher_coefficients,
+                note=_REMARKS.get(name, ""),
             )
             continue
         for item, text in zip(items, printed, strict=True):
@@ -236,7 +236,7 @@ def _text_claims(
     fitted: dict[tuple[int, int], Any] = {(c.method.i, c.method.j): c for c in scanned}
     for (i, j), pole, deviation in (((-2, 5), "0.9073", "0.61"), ((0, 8), "1.0017", "0.54")):
         method = vk.Asymptotic(i, j, 1.0)
-        refitted = [method.fitted(draw, data).b or 0 for draw in series.draws(_DRAWS)]
+        refitted = [method.fitted(draw, data).b or 0 for draw in series.draws(DRAWS)]
         note = (
             "The minimum is shallow: the paper's b and ours give the same deviation to two digits."
         )
@@ -257,62 +257,6 @@ def _text_claims(
     return records_table("The best eight of the 81 equations with b fitted to simulation", best[:8])
 
 
-def _ranked(series: "vk.VirialSeries") -> list[tuple[float, str]]:
-    """By the paper's criterion: the worst miss of the estimates of B11..B18, in their last
-    digits."""
-    printed = list(vk.literature.virial_estimates(2).values())
-    values, units = np.array([(float(text), 2 * last_digit(text)) for text in printed]).T
-    models = (entry.model for entry in vk.scan(series.up_to(10), "asymptotic"))
-    return sorted(
-        (float(abs((_higher(m) - values) / units).max()), m.method.spec) for m in models if m
-    )
-
-
-def _preference(sets: dict[str, "vk.VirialSeries"]) -> tuple[Table, str]:
-    records, favourite = [], "asymptotic:-4,4"
-    for name, series in sets.items():
-        ranking, winners = (
-            _ranked(series),
-            collections.Counter(_ranked(d)[0][1] for d in series.up_to(10).draws(_DRAWS)),
-        )
-        rank = next((k for k, (_, spec) in enumerate(ranking, 1) if spec == favourite), None)
-        record = {"coefficients": name, "best": ranking[0][1], "rank of (-4, 4)": rank}
-        records.append(
-            record
-            | {
-                "(-4, 4) is best in (%)": round(100 * winners[favourite] / _DRAWS),
-                "different winners": len(winners),
-            }
-        )
-    shares = [record["(-4, 4) is best in (%)"] for record in records]
-    verdict = "survives" if min(shares) > 68 else "does not survive"  # type: ignore[type-var,operator]
-    text = (
-        f"The preference for (-4, 4) {verdict}: it comes first in {shares[0]} % of the "
-        "series resampled "
-        f"from the inputs' errors, and in {shares[1]} % with the newer coefficients."
-    )
-    note = f"Ranked by the worst miss of Clisby and McCoy's estimates of B11..B18; {_DRAWS} draws."
-    return records_table("Does the choice of (-4, 4) survive the errors?", records, [note]), text
-
-
-def _error_bars(sets: dict[str, "vk.VirialSeries"]) -> Table:
-    records = []
-    for label, series in sets.items():
-        for entry in vk.scan(series.up_to(10), "asymptotic"):
-            if entry.model is None or entry.method.spec not in list(_METHODS.values())[:3]:
-                continue
-            found = entry.model.estimate(_pole_and_higher)
-            record: dict[str, Any] = {"coefficients": label, "equation": entry.method.spec}
-            for name, value, error in zip(
-                ["b", *(f"B{n}" for n in _ORDERS)], found.value, found.stderr, strict=True
-            ):
-                record |= {name: float(value), f"{name}_stderr": float(error)}
-            records.append(record | {"no root (%)": round(100 * entry.model.failed_share)})
-    return records_table(
-        "Error bars, which the paper lacks", records, ["Ratio convention, B_n/B2^(n-1)."]
-    )
-
-
 def _figure_1(models: dict[str, Any], ax: Any) -> None:
     orders = np.arange(11, 21)
     for index, name in enumerate(
@@ -328,7 +272,7 @@ def _figure_1(models: dict[str, Any], ax: Any) -> None:
         float(text) * 2 ** (n - 1) for n, text in vk.literature.virial_estimates(2).items()
     ]
     ax.plot(
-        _ORDERS,
+        HIGHER_ORDERS,
         estimates,
         label="Clisby & McCoy's estimates",
         **marker_style(0, color="black"),
@@ -370,7 +314,7 @@ def study(ledger: Ledger, inputs: Inputs) -> Section:
     _table_4(ledger, models, data)
     fitted = _text_claims(ledger, series, family, data)
     sets = {"as above": series, "best published": vk.literature.virial("best", 2)}
-    preference, verdict = _preference(sets)
+    preference, verdict = preference_table(sets)
 
     shown = [name for name in ("Z(-4,4)", "KP1", "SHY", "KR2") if name in models]
 
@@ -391,7 +335,7 @@ def study(ledger: Ledger, inputs: Inputs) -> Section:
         ),
     }
     tables = {
-        "asymptotic-error-bars": _error_bars(sets),
+        "asymptotic-error-bars": error_bar_table(sets),
         "asymptotic-preference": preference,
         "asymptotic-fitted": fitted,
     }
